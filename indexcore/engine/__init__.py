@@ -1,0 +1,1 @@
+"""(state, inputs) -> (values, new state, events). No I/O and no clock."""

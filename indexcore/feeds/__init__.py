@@ -1,0 +1,1 @@
+"""Vendors' clients and the demo market, behind one interface."""

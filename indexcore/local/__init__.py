@@ -1,0 +1,1 @@
+"""Finds the workspace, and runs its embedded Postgres and Airflow."""

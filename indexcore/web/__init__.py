@@ -1,0 +1,1 @@
+"""The Indices page and the JSON API inside Airflow."""
