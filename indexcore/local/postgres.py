@@ -165,5 +165,4 @@ def _create(folder: Path, log: IO[bytes]) -> None:
 
 def _failure(folder: Path, action: str) -> StoreError:
     log = folder / "server.log"
-    last_lines = "\n".join(log.read_text(errors="replace").splitlines()[-8:])
-    return StoreError(f"The embedded Postgres could not {action}. {log} ends:\n{last_lines}")
+    return StoreError(f"The embedded Postgres could not {action}. {log} ends:\n{private.last_lines(log)}")

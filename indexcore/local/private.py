@@ -49,3 +49,7 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
     with open(path, "a", opener=opener) as file:
         fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
         yield
+
+
+def last_lines(log: Path, count: int = 8) -> str:
+    return "\n".join(log.read_text(errors="replace").splitlines()[-count:])

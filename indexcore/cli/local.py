@@ -1,0 +1,109 @@
+"""Commands that set the product up and run its servers."""
+
+import os
+import shlex
+import sys
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from indexcore.local.airflow_home import AirflowHome
+    from indexcore.store.database import Database
+
+Demo = Annotated[bool, typer.Option("--demo", help="Use the fictional demo market, and fill its history.")]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(up)
+    app.command()(stop)
+    app.command()(init)
+    app.command()(path)
+    passed_on = {"allow_extra_args": True, "ignore_unknown_options": True}
+    app.command(add_help_option=False, context_settings=passed_on)(airflow)
+
+
+def up(
+    demo: Demo = False,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port of the Airflow UI, on loopback.")] = 8080,
+) -> None:
+    """Run Airflow on the workspace, until Ctrl-C or `indexcore stop`."""
+    from indexcore.cli.status import print_status
+    from indexcore.jobs.status import status
+    from indexcore.local import airflow_services, workspace
+
+    with suppress(KeyboardInterrupt), airflow_services.running(workspace.home(), port) as services:
+        _say(f"Opening the workspace {workspace.home()}")
+        db = workspace.connect()
+        services.begin_migration()
+        if demo:
+            _fill_demo(db)
+        _say("Starting Airflow")
+        services.start()
+        print_status(status(db, datetime.now(UTC)))
+        _print_welcome(services.home)
+        services.supervise(warn=_say)
+    _say("Stopped.")
+
+
+def stop() -> None:
+    """Stop all that the workspace started: Airflow and the embedded Postgres. The data stays."""
+    from indexcore.local import airflow_services, workspace
+
+    home = workspace.home()
+    _say(f"Stopped the workspace {home}." if airflow_services.stop(home) else f"Nothing is running in {home}.")
+
+
+def init(demo: Demo = False) -> None:
+    """Create or upgrade the database's tables, without running Airflow."""
+    from indexcore.local import workspace
+
+    db = workspace.connect()
+    if demo:
+        _fill_demo(db)
+    _say("The database is ready.")
+
+
+def path(folder: Literal["dags", "plugins"]) -> None:
+    """Print where the DAGs or the plugins are, to link them into an Airflow of your own."""
+    from indexcore import resources
+
+    typer.echo(resources.folder(folder))
+
+
+def airflow(context: typer.Context) -> None:
+    """Run an Airflow command on the workspace, as in `indexcore airflow dags list`."""
+    from indexcore.local import workspace
+    from indexcore.local.airflow_home import AirflowHome, airflow_command
+
+    os.execve(sys.executable, airflow_command(*context.args), AirflowHome(workspace.home()).environment())
+
+
+def _fill_demo(db: "Database") -> None:
+    from indexcore.jobs import demo
+
+    _say("Filling the demo market's history")
+    demo.start(db, datetime.now(UTC), None)
+
+
+def _print_welcome(home: "AirflowHome") -> None:
+    from indexcore.local.airflow_home import ADMIN, address_of
+
+    program = shlex.quote(str(Path(sys.executable).with_name("indexcore")))
+    typer.echo(
+        f"\nAirflow is at {address_of(home.port())}\n"
+        f"Login: {ADMIN}\n"
+        f"Password: {home.passwords()[ADMIN]}\n\n"
+        "To use the command line on this workspace:\n"
+        f"  export INDEXCORE_HOME={shlex.quote(str(home.workspace))}\n"
+        f"  {program} status\n\n"
+        "Press Ctrl-C to stop."
+    )
+
+
+def _say(message: str) -> None:
+    with suppress(OSError):  # The terminal may be gone.
+        typer.echo(message, err=True)

@@ -1,0 +1,154 @@
+"""The workspace's Airflow home: its settings, its secrets and its metadata database."""
+
+import base64
+import configparser
+import io
+import json
+import os
+import secrets
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from indexcore import resources
+from indexcore.errors import InputError, StoreError
+from indexcore.local import postgres, private
+from indexcore.local.processes import LOOPBACK
+
+ADMIN = "admin"
+_METADATA_DATABASE = "airflow"
+#: Suited to one small machine. An AIRFLOW__SECTION__KEY variable overrides any of them.
+_DEFAULTS = {
+    ("api", "instance_name"): "indexcore",
+    ("core", "dags_are_paused_at_creation"): "False",
+    ("core", "default_timezone"): "Europe/Moscow",
+    ("core", "load_examples"): "False",
+    ("core", "parallelism"): "4",
+    ("core", "simple_auth_manager_users"): f"{ADMIN}:admin",
+    ("dag_processor", "min_file_process_interval"): "600",
+    ("dag_processor", "print_stats_interval"): "0",
+    ("logging", "colored_console_log"): "False",
+    ("workers", "execution_api_timeout"): "30",
+}
+
+
+@dataclass(frozen=True)
+class AirflowHome:
+    workspace: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.workspace / "airflow"
+
+    @property
+    def passwords_file(self) -> Path:
+        return self.folder / "passwords.json"
+
+    def log_file(self, name: str) -> Path:
+        return self.folder / f"{name}.log"
+
+    def passwords(self) -> dict[str, str]:
+        return dict(json.loads(self.passwords_file.read_text()))
+
+    def port(self) -> int:
+        """The port of the present or last run."""
+        try:
+            return int((self.folder / "port").read_text())
+        except FileNotFoundError:
+            raise InputError(f"Airflow has never run in {self.workspace}. Start it with `indexcore up`.") from None
+
+    def configure(self, port: int) -> None:
+        private.write_text(self.folder / "port", str(port))
+        private.secret(self.passwords_file, lambda: json.dumps({ADMIN: secrets.token_hex(10)}))
+        # The environment is what counts. The file lets a bare `airflow` with this AIRFLOW_HOME work too.
+        parser = configparser.ConfigParser()
+        for (section, key), value in (_DEFAULTS | self._fixed_settings()).items():
+            parser.read_dict({section: {key: value.replace("%", "%%")}})
+        text = io.StringIO()
+        parser.write(text)
+        heading = "# Rewritten by each `indexcore up`. Set AIRFLOW__SECTION__KEY variables instead.\n"
+        private.write_text(self.folder / "airflow.cfg", heading + text.getvalue())
+
+    def environment(self) -> dict[str, str]:
+        """This process's environment, pointed at the workspace whatever other Airflow it was set up for."""
+        inherited = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(("AIRFLOW__DATABASE__SQL_ALCHEMY_CONN", "AIRFLOW_CONFIG"))
+        }
+        fixed = {
+            f"AIRFLOW__{section}__{key}".upper(): value for (section, key), value in self._fixed_settings().items()
+        }
+        # Tasks report to the API server, which no proxy can reach.
+        no_proxy = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), LOOPBACK]))
+        return {
+            **inherited,
+            **fixed,
+            "AIRFLOW_HOME": str(self.folder),
+            "INDEXCORE_HOME": str(self.workspace),
+            "NO_PROXY": no_proxy,
+            "no_proxy": no_proxy,
+        }
+
+    def needs_migration(self) -> bool:
+        """Create the metadata database if it is missing, and say whether `airflow db migrate` is due."""
+        url = urlsplit(postgres.ensure_running(self.workspace))
+        creation = subprocess.run(
+            [postgres.binary("createdb"), f"--port={url.port}", f"--username={url.username}", _METADATA_DATABASE],
+            env={"PGHOST": LOOPBACK, "PGPASSWORD": url.password or "", "LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+        )
+        if creation.returncode == 0:
+            self._migration_record.unlink(missing_ok=True)
+        elif "already exists" not in creation.stderr:
+            raise StoreError(f"Cannot create Airflow's database: {creation.stderr.strip()}")
+        return not self._migration_record.exists() or self._migration_record.read_text() != _airflow_version()
+
+    def record_migration(self) -> None:
+        private.write_text(self._migration_record, _airflow_version())
+
+    @property
+    def _migration_record(self) -> Path:
+        return self.folder / "migrated-to"
+
+    def _fixed_settings(self) -> dict[tuple[str, str], str]:
+        address = address_of(self.port())
+        server, _, _ = postgres.ensure_running(self.workspace).rpartition("/")
+        return {
+            ("api", "base_url"): address,
+            ("api", "host"): LOOPBACK,
+            ("api", "port"): str(self.port()),
+            ("api", "secret_key"): private.secret(self.folder / "session.key"),
+            ("api_auth", "jwt_secret"): private.secret(self.folder / "jwt.key"),
+            ("core", "auth_manager"): "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAuthManager",
+            ("core", "dags_folder"): str(resources.folder("dags")),
+            ("core", "execution_api_server_url"): f"{address}/execution/",
+            ("core", "executor"): "LocalExecutor",
+            ("core", "fernet_key"): private.secret(self.folder / "fernet.key", _fernet_key),
+            ("core", "plugins_folder"): str(resources.folder("plugins")),
+            ("core", "simple_auth_manager_all_admins"): "False",
+            ("core", "simple_auth_manager_passwords_file"): str(self.passwords_file),
+            ("database", "sql_alchemy_conn"): f"{server}/{_METADATA_DATABASE}",
+            ("scheduler", "scheduler_health_check_server_host"): LOOPBACK,
+        }
+
+
+def address_of(port: int) -> str:
+    return f"http://{LOOPBACK}:{port}"
+
+
+def airflow_command(*arguments: str) -> list[str]:
+    """This installation's Airflow, whatever is on PATH or (-P) in the current folder."""
+    return [sys.executable, "-P", "-m", "airflow", *arguments]
+
+
+def _airflow_version() -> str:
+    return version("apache-airflow-core")
+
+
+def _fernet_key() -> str:
+    return base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()

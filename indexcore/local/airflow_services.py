@@ -1,0 +1,199 @@
+"""Runs Airflow's components on a workspace, keeps them running, and leaves no process behind."""
+
+import http.client
+import json
+import shutil
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NoReturn
+
+import psutil
+
+from indexcore.errors import IndexcoreError, InputError, StoreError
+from indexcore.local import postgres, private, processes
+from indexcore.local.airflow_home import AirflowHome, airflow_command
+
+#: The log servers cannot be told to keep to loopback, and one machine does not need them.
+_COMPONENTS = {
+    "api-server": (),
+    "dag-processor": (),
+    "scheduler": ("--skip-serve-logs",),
+    "triggerer": ("--skip-serve-logs",),
+}
+#: Every descendant inherits this variable, so it can be found even after its parents were killed.
+_OWNER = "INDEXCORE_STARTED_FOR"
+_START_SECONDS = 600
+_STOP_SECONDS = 10
+_RESTART_PAUSE_SECONDS = 5
+_LOG_BYTES = 50_000_000
+
+
+class Services:
+    def __init__(self, home: AirflowHome, port: int) -> None:
+        self.home = home
+        self._port = port
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+
+    def begin_migration(self) -> None:
+        """Start on Airflow's tables, in the background. No DAG runs before `start`."""
+        self.home.configure(self._port)
+        if self.home.needs_migration():
+            self._spawn("migration", "db", "migrate")
+
+    def start(self) -> None:
+        """Return once the UI answers and the scheduler and the DAG processor are at work."""
+        if migration := self._children.pop("migration", None):
+            if migration.wait() != 0:
+                raise self._failure("migration", "failed")
+            self.home.record_migration()
+        started = datetime.now(UTC)
+        for name, options in _COMPONENTS.items():
+            self._spawn(name, name, *options)
+        deadline = time.monotonic() + _START_SECONDS
+        while waiting_for := self._first_unready(started):
+            if ended := self._ended():
+                raise self._failure(ended[0], "ended while starting")
+            if time.monotonic() > deadline:
+                raise self._failure(waiting_for, f"was not ready in {_START_SECONDS} seconds")
+            time.sleep(0.5)
+
+    def supervise(self, warn: Callable[[str], None]) -> NoReturn:
+        """Restart whatever ends, until interrupted."""
+        while True:
+            time.sleep(_RESTART_PAUSE_SECONDS)
+            try:
+                postgres.ensure_running(self.home.workspace)
+                for name in self._ended():
+                    warn(f"Airflow's {name} ended; starting it again. See {self.home.log_file(name)}.")
+                    _end_marked(self.home.workspace, name)
+                    self._spawn(name, name, *_COMPONENTS[name])
+                for name in _COMPONENTS:
+                    _rotate(self.home.log_file(name))
+            except (StoreError, OSError) as error:  # A full disk, say, which may pass.
+                warn(str(error))
+
+    def close(self) -> None:
+        _end_marked(self.home.workspace)
+        for child in self._children.values():
+            child.kill()
+            child.wait()
+
+    def _spawn(self, name: str, *arguments: str) -> None:
+        # Without SPT_NOENV, Airflow's process titles would overwrite the variable that marks them.
+        marks = {_OWNER: f"{name}:{self.home.workspace}", "SPT_NOENV": "1"}
+        with open(self.home.log_file(name), "ab", opener=private.opener) as log:
+            self._children[name] = subprocess.Popen(
+                airflow_command(*arguments),
+                env=self.home.environment() | marks,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def _ended(self) -> list[str]:
+        return [name for name, child in self._children.items() if child.poll() is not None]
+
+    def _first_unready(self, started: datetime) -> str | None:
+        connection = http.client.HTTPConnection(processes.LOOPBACK, self._port, timeout=10)
+        try:
+            connection.request("GET", "/api/v2/monitor/health")
+            health = json.load(connection.getresponse())
+        except (OSError, ValueError, http.client.HTTPException):
+            return "api-server"
+        finally:
+            connection.close()
+        for key in ("scheduler", "dag_processor"):
+            # The last run's heartbeat may still pass for healthy.
+            heartbeat = health.get(key, {}).get(f"latest_{key}_heartbeat")
+            if not heartbeat or datetime.fromisoformat(heartbeat) < started:
+                return key.replace("_", "-")
+        return None
+
+    def _failure(self, name: str, what: str) -> IndexcoreError:
+        log = self.home.log_file(name)
+        return IndexcoreError(f"Airflow's {name} {what}. {log} ends:\n{private.last_lines(log)}")
+
+
+@contextmanager
+def running(workspace: Path, port: int) -> Iterator[Services]:
+    """Own the workspace's processes for the block. SIGTERM and a closed terminal interrupt it as Ctrl-C does."""
+    home = AirflowHome(private.make_folder(workspace))
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(private.locked(private.make_folder(home.folder) / "up.lock", wait=False))
+        except BlockingIOError:
+            raise InputError(
+                f"`indexcore up` is already running in {workspace}. End it with `indexcore stop`."
+            ) from None
+        _end_marked(workspace)
+        if not processes.port_is_free(port):
+            raise InputError(
+                f"Port {port} is taken, or closed to this user. "
+                f"Choose another with `indexcore up --port N` or `make run PORT=N`."
+            )
+        services = Services(home, port)
+        stack.callback(_owner_file(home).unlink, missing_ok=True)
+        stack.callback(postgres.stop, workspace)
+        stack.callback(services.close)
+        stack.callback(_on_stop_signals, signal.SIG_IGN)  # A second Ctrl-C must not cut the clean-up short.
+        _on_stop_signals(signal.default_int_handler)
+        private.write_text(_owner_file(home), str(psutil.Process().pid))
+        yield services
+
+
+def stop(workspace: Path) -> bool:
+    """End all that the workspace started, and say whether anything was running."""
+    owner = _owner(AirflowHome(workspace))
+    if owner:
+        processes.end([owner], signal.SIGTERM, 12 * _STOP_SECONDS)
+    return any([owner, _end_marked(workspace), postgres.stop(workspace)])
+
+
+def _owner_file(home: AirflowHome) -> Path:
+    return home.folder / "up.pid"
+
+
+def _owner(home: AirflowHome) -> psutil.Process | None:
+    """The running `indexcore up`. A number left by a killed one may be another program's by now."""
+    with suppress(FileNotFoundError, NotADirectoryError, ValueError, psutil.Error):
+        process = psutil.Process(int(_owner_file(home).read_text()))
+        if any(Path(file.path) == home.folder / "up.lock" for file in process.open_files()):
+            return process
+    return None
+
+
+def _on_stop_signals(handler: signal.Handlers | Callable[..., object]) -> None:
+    signal.signal(signal.SIGINT, handler)
+    signal.signal(signal.SIGTERM, handler)
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # Under nohup it stays ignored.
+        signal.signal(signal.SIGHUP, handler)
+
+
+def _end_marked(workspace: Path, component: str | None = None) -> bool:
+    found = False
+    # Again and again, as a process may start another while it ends.
+    while marked := [process for process in psutil.process_iter() if _is_marked(process, workspace, component)]:
+        processes.end(marked, signal.SIGTERM, 0 if found else _STOP_SECONDS)
+        found = True
+    return found
+
+
+def _is_marked(process: psutil.Process, workspace: Path, component: str | None) -> bool:
+    try:
+        name, _, owner = process.environ().get(_OWNER, "").partition(":")
+    except (psutil.Error, OSError):
+        return False
+    return owner == str(workspace) and component in (None, name)
+
+
+def _rotate(log: Path) -> None:
+    """Copy and truncate, as the component keeps the file open."""
+    if log.stat().st_size > _LOG_BYTES:
+        shutil.copy(log, log.with_suffix(".log.1"))
+        log.write_bytes(b"")

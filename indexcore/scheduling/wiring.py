@@ -1,0 +1,66 @@
+"""What the DAG files share."""
+
+from datetime import timedelta
+from typing import Any
+
+import pendulum
+from airflow.sdk import Param, task
+
+from indexcore.scheduling.timetable import MOSCOW
+
+#: Cron schedules are read in this date's time zone, and no backfill reaches further back.
+START = pendulum.datetime(1990, 1, 1, tz=MOSCOW)
+
+#: When workers are scarce, the value with the nearest deadline goes first.
+PRIORITY = {"fix": 50, "tick": 40, "close": 30, "review": 30, "operator": 20, "watch": 10, "verify": 1}
+
+
+def dag_options(
+    work: str, *, retries: int, first_delay: timedelta, timeout: timedelta, backoff: float = 2
+) -> dict[str, Any]:
+    return {
+        "start_date": START,
+        # The jobs fill gaps themselves, in order and in one task, so only the latest missed run is needed.
+        "catchup": False,
+        # The database serialises writers. A run that waits to retry need not hold up the next.
+        "max_active_runs": 4,
+        "tags": ["indexcore"],
+        "default_args": {
+            "owner": "indexcore",
+            "retries": retries,
+            "retry_delay": first_delay,
+            "retry_exponential_backoff": backoff,
+            "max_retry_delay": timedelta(minutes=30),
+            "execution_timeout": timeout,
+            "priority_weight": PRIORITY[work],
+            "weight_rule": "absolute",
+        },
+    }
+
+
+def indices_param() -> Param:
+    return Param(
+        None,
+        type=["null", "array"],
+        items={"type": "string"},
+        title="Indices",
+        description="Codes, one a line. Empty means all.",
+    )
+
+
+def for_each_batch(job: str, *, review_month: int | None = None) -> None:
+    """Add two tasks to the DAG: one lists the job's batches of indices, and the other is mapped over them."""
+
+    @task
+    def plan() -> list[list[str]]:
+        from indexcore.scheduling import tasks
+
+        return tasks.plan(job, review_month)
+
+    @task(task_id=job, map_index_template="{{ batch_name }}")
+    def work(codes: list[str]) -> None:
+        from indexcore.scheduling import tasks
+
+        tasks.run(job, codes)
+
+    work.expand(codes=plan())
