@@ -1,0 +1,5 @@
+"""`python -m indexcore`."""
+
+from indexcore.cli import main
+
+main()

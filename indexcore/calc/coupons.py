@@ -1,0 +1,109 @@
+"""A bond's schedule, accrued interest and payments, from its terms. Money is per bond and unrounded."""
+
+from calendar import monthrange
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from itertools import count
+
+from indexcore.model.numbers import HUNDRED, ZERO
+from indexcore.model.reference import BondTerms, Redemption
+
+
+def has_schedule(terms: BondTerms) -> bool:
+    if terms.maturity is None or terms.coupon_pct is None:
+        return False
+    return not terms.coupon_pct or bool(terms.coupons_per_year and terms.day_count)
+
+
+def days_30_360(start: date, end: date, *, european: bool) -> int:
+    """30E/360 caps both days at 30. 30/360 (bond basis) caps the end only if the start is the 30th or 31st."""
+    first = min(start.day, 30)
+    last = min(end.day, 30) if european or first == 30 else end.day
+    return 360 * (end.year - start.year) + 30 * (end.month - start.month) + last - first
+
+
+class Schedule:
+    """Coupon dates run back from maturity, unadjusted, to an optional irregular first period."""
+
+    def __init__(self, terms: BondTerms) -> None:
+        assert terms.maturity
+        self._terms = terms
+        self._maturity = terms.maturity
+        self._rate = (terms.coupon_pct or ZERO) / HUNDRED
+        self._frequency = terms.coupons_per_year or 1
+        self._months = 12 // self._frequency
+        last_of_month = monthrange(self._maturity.year, self._maturity.month)[1]
+        self._day_of_month = 31 if terms.end_of_month and self._maturity.day == last_of_month else self._maturity.day
+
+    def regular_date(self, periods_back: int) -> date:
+        year, month = divmod(self._maturity.year * 12 + self._maturity.month - 1 - periods_back * self._months, 12)
+        return date(year, month + 1, min(self._day_of_month, monthrange(year, month + 1)[1]))
+
+    def periods_back(self, day: date) -> int:
+        """How many periods before maturity the last regular date on or before `day` lies."""
+        months = (self._maturity.year - day.year) * 12 + self._maturity.month - day.month
+        return next(n for n in count(max(months // self._months, 0)) if self.regular_date(n) <= day)
+
+    def _is_paid(self, regular: date) -> bool:
+        issued, first = self._terms.issue_date, self._terms.first_coupon
+        return (issued is None or regular > issued) and (first is None or regular >= first)
+
+    def coupon_dates(self, after: date, through: date) -> list[date]:
+        if not self._rate:
+            return []
+        periods = range(self.periods_back(after) - 1, self.periods_back(through) - 1, -1)
+        return [day for day in map(self.regular_date, periods) if self._is_paid(day)]
+
+    def interest(self, day: date, *, before_payment: bool = False) -> Decimal:
+        """Interest on a face of one since the last coupon. On a coupon date it is zero, or the coupon before it is paid."""
+        if not self._rate or day > self._maturity:
+            return ZERO
+        periods = self.periods_back(day)
+        start = self.regular_date(periods)
+        if before_payment and start == day:
+            start = self.regular_date(periods + 1)
+        if not self._is_paid(start) and self._terms.issue_date:
+            start = self._terms.issue_date
+        return self._rate * self._year_fraction(start, day) if start < day else ZERO
+
+    def _year_fraction(self, start: date, end: date) -> Decimal:
+        convention = self._terms.day_count
+        if convention == "ACT/360":
+            return Decimal((end - start).days) / 360
+        if convention == "ACT/365F":
+            return Decimal((end - start).days) / 365
+        if convention in ("30/360", "30E/360"):
+            return Decimal(days_30_360(start, end, european=convention == "30E/360")) / 360
+        # ICMA: days count against the length of the regular period that they fall in.
+        fraction = ZERO
+        for periods in range(self.periods_back(start), 0, -1):
+            opens, closes = self.regular_date(periods), self.regular_date(periods - 1)
+            if opens >= end:
+                break
+            fraction += Decimal((min(end, closes) - max(start, opens)).days) / ((closes - opens).days * self._frequency)
+        return fraction
+
+
+class Principal:
+    """The face that is left, after amortisation, calls and maturity."""
+
+    def __init__(self, terms: BondTerms, redemptions: Iterable[Redemption]) -> None:
+        self._face = left = terms.face
+        early = [each for each in redemptions if terms.maturity is None or each.day <= terms.maturity]
+        final = [Redemption(terms.id, terms.maturity)] if terms.maturity else []
+        #: (day, face repaid, price in percent)
+        self.repayments: list[tuple[date, Decimal, Decimal]] = []
+        for each in sorted(early + final, key=lambda redemption: redemption.day):
+            if repaid := left if each.amount is None else min(each.amount, left):
+                self.repayments.append((each.day, repaid, each.price_pct))
+                left -= repaid
+
+    def face(self, day: date) -> Decimal:
+        """After that day's repayment."""
+        return self._face - sum((repaid for when, repaid, _ in self.repayments if when <= day), ZERO)
+
+
+def coupon_after_reset(before: Decimal, after: Decimal, daily_accrual: Decimal, days: int) -> Decimal:
+    """The coupon that explains a fall in a vendor's accrued interest, had it gone on accruing at its last pace."""
+    return before + daily_accrual * days - after

@@ -1,0 +1,171 @@
+"""Arguments and output that several commands share."""
+
+import csv
+import dataclasses
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from indexcore.model.clock import MOSCOW
+from indexcore.model.numbers import plain
+from indexcore.model.text import DEMO_NOTICE, printable, spreadsheet_safe
+
+if TYPE_CHECKING:
+    from indexcore.store.database import Database
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+class TextFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+
+
+def parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date; write it as 2026-03-13") from None
+    if not 1900 <= day.year <= 2200:
+        raise typer.BadParameter(f"{text!r} is not between 1900 and 2200")
+    return day
+
+
+def parse_moment(text: str) -> datetime:
+    """Without an offset, it is Moscow time."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a time; write it as 2026-03-13T10:50:00+03:00") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=MOSCOW)
+
+
+def day_option(name: str, help: str) -> Any:
+    return typer.Option(name, parser=parse_day, metavar="DATE", help=help)
+
+
+Code = Annotated[str, typer.Argument(help="An index, such as TECHUS.", metavar="CODE")]
+Series = Annotated[str, typer.Argument(help="An index, or a series such as AWTEUR.LONG.", metavar="CODE")]
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False)]
+TextFormatOption = Annotated[TextFormat, typer.Option("--format", case_sensitive=False)]
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+@contextmanager
+def database() -> Iterator["Database"]:
+    from indexcore.local.workspace import connect
+
+    db = connect()
+    try:
+        yield db
+    finally:
+        db.close()
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def say_if_demo(db: "Database") -> bool:
+    from indexcore.store.inputs import is_demo
+
+    with db.transaction() as connection:
+        demo = is_demo(connection)
+    if demo:
+        warn(DEMO_NOTICE)
+    return demo
+
+
+def cell(value: object) -> str:
+    if isinstance(value, Decimal):
+        return plain(value)
+    if isinstance(value, datetime):
+        return value.astimezone(MOSCOW).isoformat()
+    if isinstance(value, tuple | list):
+        return " ".join(map(cell, value))
+    return "" if value is None else str(value)
+
+
+def jsonable(value: Any) -> Any:
+    """Decimals become strings, so that no reader turns them into floats."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {name: jsonable(each) for name, each in value.items()}
+    if isinstance(value, tuple | list):
+        return [jsonable(each) for each in value]
+    return cell(value) if isinstance(value, Decimal | date) else value
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(jsonable(value), indent=2, ensure_ascii=False))
+
+
+def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: Format = Format.TABLE) -> None:
+    if format is Format.JSON:
+        print_json([dict(zip(header, row, strict=True)) for row in rows])
+    elif format is Format.CSV:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(
+            [cell(each) if isinstance(each, Decimal) else spreadsheet_safe(cell(each)) for each in row] for row in rows
+        )
+    else:
+        _print_table(header, list(rows))
+
+
+def _print_table(header: Sequence[str], rows: list[Sequence[object]]) -> None:
+    """Plain columns that are never cut or wrapped, with numbers to the right. Empty columns are left out."""
+    columns = []
+    for position, name in enumerate(header):
+        cells = [printable(cell(row[position])) for row in rows]
+        if any(cells) or not rows:
+            width = max(map(len, [name, *cells]))
+            align = str.rjust if any(isinstance(row[position], Decimal) for row in rows) else str.ljust
+            columns.append([align(text, width) for text in (name, *cells)])
+    print("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Gives a function of (label, done, total) that draws on standard error: a bar on a terminal, else a few lines."""
+    if not sys.stderr.isatty():
+        shown: dict[str, int] = {}
+
+        def write(label: str, done: int, total: int) -> None:
+            quarters = 4 * done // max(total, 1)
+            if quarters > shown.get(label, 0):
+                shown[label] = quarters
+                warn(f"{label} [{'#' * 5 * quarters:<20}] {100 * done // max(total, 1)}%")
+
+        yield write
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress, TaskID
+
+    with Progress(console=Console(stderr=True)) as bar:
+        tasks: dict[str, TaskID] = {}
+
+        def draw(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                tasks[label] = bar.add_task(escape(label))
+            bar.update(tasks[label], completed=done, total=total)
+
+        yield draw

@@ -1,0 +1,195 @@
+"""From TOML to a validated definition, or to an error that names the file, line, field and value."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from pydantic import ValidationError
+
+from indexcore.definitions.schema import KINDS, Bond, Commodity, Composite, Definition, Equity, parts_of
+from indexcore.errors import InputError
+
+BUILT_IN = ("GOLD", "RUGOLD", "TECHUS", "AWTEUR")
+
+Fields = dict[str, Any]
+_INHERITED_BY_PARTS = ("currency", "calendar", "chain", "review", "countries", "precision", "staleness", "rates")
+#: A table of these names is a set, so a user's replaces the built-in's and is not merged with it.
+_REPLACED_WHOLE = ("countries", "targets")
+_UNION_TAGS = {*KINDS, "members", "largest"}
+
+
+class _Fault(Exception):
+    def __init__(self, path: Sequence[str], problem: str, value: object = None) -> None:
+        self.path, self.problem, self.value = tuple(path), problem, value
+
+
+def read(text: str, origin: str = "definition") -> tuple[Definition, date | None]:
+    """The definition in `text`, and its `effective` date if it has one. `origin` names the file in errors."""
+    try:
+        fields = tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{origin}: not valid TOML: {error}") from None
+    try:
+        effective = fields.pop("effective", None)
+        if effective is not None and (not isinstance(effective, date) or isinstance(effective, datetime)):
+            raise _Fault(["effective"], "must be a date without quotes, such as 2026-01-15", effective)
+        return _validated(_with_parts_filled_in(_extended(fields))), effective
+    except _Fault as fault:
+        line = _line_of(text, fault.path)
+        raise InputError(f"{origin}{f', line {line}' if line else ''}: {_described(fault)}") from None
+
+
+def parse(text: str, origin: str = "definition") -> Definition:
+    return read(text, origin)[0]
+
+
+def changed(definition: Definition, field: str, value: str) -> Definition:
+    """A copy with one dotted `field` set to a TOML `value`. Parts that inherited the old value take the new one."""
+    try:
+        new = tomllib.loads(f"value = {value}", parse_float=Decimal)["value"]
+    except tomllib.TOMLDecodeError:
+        new = value
+    fields = definition.model_dump(by_alias=True)
+    path = field.split(".")
+    heirs = fields.get("parts", {}).values() if path[0] in _INHERITED_BY_PARTS else ()
+    try:
+        old = _replace(fields, path, new)
+        for part in heirs:
+            if (own := _replace(part, path, new)) != old:
+                _replace(part, path, own)
+        return _validated(fields)
+    except _Fault as fault:
+        raise InputError(f"{definition.code}: {_described(fault)}") from None
+
+
+@cache
+def built_in(code: str) -> Definition:
+    return _validated(_with_parts_filled_in(_built_in_fields(code)))
+
+
+def _replace(fields: Fields, path: list[str], value: object) -> object:
+    for name in path[:-1]:
+        if not isinstance(fields.get(name), dict):
+            raise _Fault(path, f"there is no section {name}")
+        fields = fields[name]
+    old, fields[path[-1]] = fields.get(path[-1]), value
+    return old
+
+
+def _built_in_fields(code: str) -> Fields:
+    text = files(__package__).joinpath("builtin", f"{code}.toml").read_text(encoding="utf-8")
+    return tomllib.loads(text, parse_float=Decimal)
+
+
+def _extended(fields: Fields) -> Fields:
+    parent = fields.pop("extends", None)
+    if parent is None:
+        return fields
+    if parent not in BUILT_IN:
+        raise _Fault(["extends"], f"must be one of {', '.join(BUILT_IN)}", parent)
+    if "code" not in fields:
+        raise _Fault(["code"], "is required")
+    return _merged(_built_in_fields(parent), fields)
+
+
+def _merged(base: Fields, own: Mapping[str, Any]) -> Fields:
+    result = dict(base)
+    for name, value in own.items():
+        inherited = base.get(name)
+        if isinstance(value, dict) and isinstance(inherited, dict) and name not in _REPLACED_WHOLE:
+            same_sort = all(value.get(tag, inherited.get(tag)) == inherited.get(tag) for tag in ("rule", "kind"))
+            value = _merged(inherited, value) if same_sort else value
+        result[name] = value
+    return result
+
+
+def _with_parts_filled_in(fields: Fields) -> Fields:
+    """A part is an ordinary index that takes its code, its dates and the shared sections from the composite."""
+    if not isinstance(fields.get("parts"), dict):
+        return fields
+    shared = {name: fields[name] for name in _INHERITED_BY_PARTS if name in fields}
+    beginning = fields.get("launch") or fields.get("start")
+    if isinstance(beginning, dict) and "date" in beginning:
+        shared["start"] = {"date": beginning["date"], "level": 1000}
+        if "launch" in fields:
+            shared["launch"] = {"date": beginning["date"]}
+    parts = {
+        name: {**_merged(shared, part), "code": f"{fields.get('code')}.{name}"} if isinstance(part, dict) else part
+        for name, part in fields["parts"].items()
+    }
+    return {**fields, "parts": parts}
+
+
+def _validated(fields: Fields) -> Definition:
+    kind = fields.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise _Fault(["kind"], f"must be one of {', '.join(KINDS)}, unless `extends` names a built-in", kind)
+    try:
+        definition = KINDS[kind].model_validate(fields)
+    except ValidationError as error:
+        # A misspelt field also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        path = [str(step) for step in first["loc"] if step not in _UNION_TAGS and "[" not in str(step)]
+        problems = {"extra_forbidden": "is not a known field", "missing": "is required"}
+        problem = problems.get(first["type"], first["msg"].removeprefix("Value error, "))
+        raise _Fault(path, problem, None if isinstance(first["input"], dict) else first["input"]) from None
+    _check_whole(definition)
+    return definition
+
+
+def _check_whole(definition: Definition) -> None:
+    if "." in definition.code:
+        raise _Fault(["code"], "cannot have a dot, which marks a series of an index", definition.code)
+    for part in (definition, *parts_of(definition)):
+        launch = part.launch
+        levelled = part.first_level or (launch and launch.coefficients and isinstance(part, Composite))
+        if isinstance(part, Commodity):
+            levelled = levelled or (launch and launch.divisor)
+            switches = [line.since for line in part.editions if line.since]
+            if part.first_price and not launch and any(day <= part.first_calculation for day in switches):
+                raise _Fault(["editions"], f"an edition can change only after {part.first_calculation}")
+        if isinstance(part, Equity | Bond | Commodity | Composite) and not levelled:
+            raise _Fault(["launch", "level"], "is required")
+        if launch is None:
+            continue
+        unused = {
+            "price_level": not isinstance(part, Equity),
+            "divisor": not isinstance(part, Equity | Commodity),
+            "coefficients": not isinstance(part, Equity | Bond | Composite),
+            "weights": not isinstance(part, Equity | Bond | Composite),
+            "level": part.kind == "fixing",
+        }
+        for name, is_unused in unused.items():
+            if is_unused and getattr(launch, name):
+                raise _Fault(["launch", name], f"has no meaning for {part.code}, whose kind is {part.kind}")
+
+
+def _described(fault: _Fault) -> str:
+    field = f"field {'.'.join(fault.path)}" if fault.path else "the definition"
+    shown = repr(fault.value) if isinstance(fault.value, str) else str(fault.value)
+    return f"{field}{'' if fault.value is None else f' = {shown}'}: {fault.problem}"
+
+
+def _line_of(text: str, path: tuple[str, ...]) -> int | None:
+    """The line that sets the longest leading part of `path`; tomllib keeps no positions."""
+    best, best_depth = None, 0
+    section: tuple[str, ...] = ()
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := re.match(r"\s*\[+([^\]=]+)\]", line):
+            keys = section = _keys(header[1])
+        elif assignment := re.match(r"\s*([^#=]+)=", line):
+            keys = section + _keys(assignment[1])
+        else:
+            continue
+        if keys == path[: len(keys)] and len(keys) > best_depth:
+            best, best_depth = number, len(keys)
+    return best
+
+
+def _keys(dotted: str) -> tuple[str, ...]:
+    return tuple(key.strip("\"'") for key in re.findall(r"\"[^\"]*\"|'[^']*'|[^.\s]+", dotted))

@@ -1,0 +1,386 @@
+"""The fields of a definition. Every threshold, date, window and precision of the rules is one of them."""
+
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from indexcore.model.clock import DAY, moscow, moscow_day
+
+
+def _no_number_as_date(value: object) -> object:
+    # pydantic would read 0 or 86400 as a Unix time.
+    if isinstance(value, int | Decimal | float):
+        raise ValueError("write a date as 2024-03-01, and a time as 10:00:00")
+    return value
+
+
+def _moscow_wall_clock(value: time) -> time:
+    if value.tzinfo is not None:
+        raise ValueError("times are Moscow time, with no offset")
+    return value
+
+
+Day = Annotated[date, BeforeValidator(_no_number_as_date), Field(ge=date(1985, 2, 1), le=date(2060, 11, 30))]
+Time = Annotated[time, BeforeValidator(_no_number_as_date), AfterValidator(_moscow_wall_clock)]
+Positive = Annotated[Decimal, Field(gt=0, lt=10**18, allow_inf_nan=False)]
+Share = Annotated[Decimal, Field(ge=0, le=1, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=1, strict=True)]
+Places = Annotated[int, Field(ge=0, le=18, strict=True)]
+Currency = Annotated[str, Field(pattern=r"^[A-Z]{3}$")]
+Code = Annotated[str, Field(pattern=r"^[A-Z0-9][A-Z0-9_-]{0,31}(\.[A-Z0-9][A-Z0-9_-]{0,31})?$")]
+Text = Annotated[str, Field(max_length=500, pattern=r"^[^\x00]*$")]
+Name = Annotated[Text, Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+
+class Dated(Section):
+    """One line of a schedule. The line with no `from` holds from the beginning."""
+
+    since: Day | None = Field(None, alias="from")
+
+
+Line = TypeVar("Line", bound=Dated)
+
+
+def in_force(lines: tuple[Line, ...], day: date) -> Line | None:
+    started = [line for line in lines if line.since is None or line.since <= day]
+    return max(started, key=lambda line: line.since or date.min, default=None)
+
+
+class RoubleSource(Dated):
+    source: Literal["moex", "cbr"]
+
+
+class Limit(Dated):
+    weight: Share
+
+
+class Edition(Dated):
+    #: `ratio` is the price over the launch price.
+    formula: Literal["divisor", "lots", "ratio"]
+
+
+class Rates(Section):
+    rouble: tuple[RoubleSource, ...] = (
+        RoubleSource(source="moex"),
+        RoubleSource(since=date(2024, 6, 12), source="cbr"),
+    )
+    #: When the Bank of Russia's next rate counts as published, unless the time was recorded.
+    official_published_at: Time = time(18)
+    #: The Bank's longest holiday is 13 days.
+    official_max_age_days: Count = 14
+    max_age_days: Count = 5
+
+
+class Schedule(Section):
+    first_tick: Time = time(9, 50)
+    last_tick: Time = time(23, 50)
+    tick_minutes: Count = 60
+    #: On the calendar day after the one that it closes.
+    close_at: Time = time(5, 4)
+
+    def ticks(self, day: date) -> list[datetime]:
+        first, step = moscow(day, self.first_tick), timedelta(minutes=self.tick_minutes)
+        return [first + step * n for n in range((moscow(day, self.last_tick) - first) // step + 1)]
+
+    def close_due(self, day: date) -> datetime:
+        return moscow(day + DAY, self.close_at)
+
+    def last_closed_day(self, moment: datetime) -> date:
+        """The latest calendar day whose close is due by `moment`."""
+        yesterday = moscow_day(moment) - DAY
+        return yesterday if self.close_due(yesterday) <= moment else yesterday - DAY
+
+
+class Staleness(Section):
+    #: A close with more of a series' weight on carried prices is held.
+    limit: Share = Decimal("0.2")
+    #: A tick's price is stale once its venue has traded this long without a newer one.
+    quote_minutes: Count = 90
+
+
+class Precision(Section):
+    level: Places = 2
+    divisor: Places = 4
+    share_coefficient: Places = 10
+    bond_coefficient: Places = 7
+    constraint_coefficient: Places = 12
+
+
+class Start(Section):
+    """The methodology's own first day and level."""
+
+    date: Day
+    level: Positive | None = None
+    #: Values before this day come from `history`.
+    first_calculation: Day | None = None
+
+
+class Launch(Section):
+    """Starts the index at this day's close, without earlier history. The other fields take over a running index."""
+
+    date: Day
+    level: Positive | None = None
+    price_level: Positive | None = None
+    divisor: Positive | None = None
+    coefficients: dict[Name, Positive] = {}
+    weights: dict[Name, Annotated[Share, Field(gt=0)]] = {}
+
+    @model_validator(mode="after")
+    def _one_way_to_weigh(self) -> Self:
+        if self.coefficients and self.weights:
+            raise ValueError("give coefficients or weights, not both")
+        if self.weights and abs(sum(self.weights.values()) - 1) > Decimal("0.0001"):
+            raise ValueError(f"the weights add up to {sum(self.weights.values())}, not 1")
+        return self
+
+
+class ReviewDay(Section):
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...]
+    #: Which Friday of the month.
+    friday: Annotated[int, Field(ge=1, le=4)] = 3
+
+
+class Common(Section):
+    code: Code
+    name: Text = ""
+    currency: Currency
+    calendar: Annotated[str, Field(pattern=r"^[A-Z0-9-]{4,12}$")]
+    chain: Literal["published", "exact"] = "published"
+    start: Start | None = None
+    launch: Launch | None = None
+    review: ReviewDay | None = None
+    #: Where a selected security's issuer may be based, each with the day it became eligible. Empty is anywhere.
+    countries: dict[Name, Day | Literal["always"]] = {}
+    #: A single security above this weight raises an alert.
+    limits: tuple[Limit, ...] = ()
+    precision: Precision = Field(default_factory=Precision)
+    schedule: Schedule = Field(default_factory=Schedule)
+    staleness: Staleness = Field(default_factory=Staleness)
+    rates: Rates = Field(default_factory=Rates)
+
+    @model_validator(mode="after")
+    def _has_a_beginning(self) -> Self:
+        if self.start is None and self.launch is None:
+            raise ValueError("a [launch] section with a date is needed")
+        return self
+
+    @property
+    def first_calculation(self) -> date:
+        """The first close calculated from constituents is this day's, or the next trading day's."""
+        if self.launch:
+            return self.launch.date
+        assert self.start
+        return self.start.first_calculation or self.start.date
+
+    @property
+    def first_level(self) -> Decimal | None:
+        if self.launch and self.launch.level:
+            return self.launch.level
+        return self.start.level if self.start else None
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return (self.code,)
+
+    def last_due_day(self, moment: datetime) -> date:
+        """The latest calendar day whose daily value can be calculated at `moment`."""
+        return self.schedule.last_closed_day(moment)
+
+
+class MemberSelection(Section):
+    """Members of another index, in given industries (TECHUS 3.1.3)."""
+
+    rule: Literal["members"]
+    member_of: Name
+    industries: tuple[Name, ...] = ()
+    venues: tuple[Name, ...] = ()
+    min_size: Count = 1
+    max_snapshot_age_days: Count = 92
+
+
+class LargestSelection(Section):
+    """The largest by free-float value, with a buffer for members (AWTEUR 3.1.3-3.1.5)."""
+
+    rule: Literal["largest"]
+    size: Count
+    buffer: Share
+    venues: tuple[Name, ...] = ()
+    max_snapshot_age_days: Count = 92
+
+
+class BondSelection(Section):
+    """AWTEUR 3.2.2."""
+
+    size: Count
+    currencies: tuple[Currency, ...] = ()
+    min_rating: Literal["AAA", "AA+", "AA", "AA-", "A+", "A", "A-", "BBB+", "BBB", "BBB-", "BB+", "BB", "BB-"] = "BBB-"
+    min_issuer_cap: Positive | None = None
+    min_maturity: Day | None = None
+    max_days_to_maturity: Count | None = None
+    max_price_age_days: Count = 14
+
+
+class History(Section):
+    """The series that stands in before the first own calculation."""
+
+    id: Name
+    #: For a gold price: the grams that it is quoted for.
+    grams: Positive | None = None
+    #: For a composite's gold: the day from which the exchange's price serves instead.
+    until: Day | None = None
+
+
+class Cycle(Dated):
+    #: Trading days from trade to settlement.
+    days: Annotated[int, Field(ge=1, le=5)]
+
+
+class Settlement(Section):
+    """Settlement cycles by ex-date, which turn an ex-date into a record date."""
+
+    us_venues: tuple[Name, ...] = ("XNAS", "XNGS", "XNMS", "XNCM", "XNYS", "XASE", "ARCX", "BATS")
+    us: Annotated[tuple[Cycle, ...], Field(min_length=1)] = (
+        Cycle(days=3),
+        Cycle(since=date(2017, 9, 5), days=2),
+        Cycle(since=date(2024, 5, 28), days=1),
+    )
+    elsewhere: Annotated[tuple[Cycle, ...], Field(min_length=1)] = (
+        Cycle(days=3),
+        Cycle(since=date(2014, 10, 6), days=2),
+    )
+
+    def days(self, venue: str, ex_date: date) -> int:
+        cycles = self.us if venue in self.us_venues else self.elsewhere
+        return (in_force(cycles, ex_date) or cycles[0]).days
+
+
+class Equity(Common):
+    kind: Literal["equity"]
+    weighting: Literal["equal", "equal-by-issuer"] = "equal"
+    #: The base's value at launch, per point of level. It sets the scale of Q.
+    notional: Positive = Decimal(1_000_000)
+    settlement: Settlement = Field(default_factory=Settlement)
+    selection: Annotated[MemberSelection | LargestSelection, Field(discriminator="rule")] | None = None
+    history: History | None = None
+
+    @property
+    def price_series(self) -> str:
+        return f"{self.code}.PRICE"
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return (self.code, self.price_series)
+
+
+class Bond(Common):
+    kind: Literal["bond"]
+    weighting: Literal["equal"] = "equal"
+    selection: BondSelection | None = None
+
+
+class Commodity(Common):
+    kind: Literal["commodity"]
+    instrument: Name
+    board: Name = "CETS"
+    editions: Annotated[tuple[Edition, ...], Field(min_length=1)] = (Edition(formula="divisor"),)
+    #: The price on the start date, as `history` quotes it. With it the index runs without that history.
+    first_price: Positive | None = None
+    history: History | None = None
+
+    def edition(self, day: date) -> str:
+        return (in_force(self.editions, day) or self.editions[0]).formula
+
+
+class Reserve(Section):
+    """RUGOLD 2.8."""
+
+    id: Name
+    grams: Positive
+    spread_days: Count = 10
+    #: How many of the latest fixings from trades are searched for those days.
+    spread_lookback: Count = 60
+    max_age_days: Count = 10
+
+
+class Fixing(Common):
+    kind: Literal["fixing"]
+    instrument: Name
+    board: Name = "CETS"
+    window_start: Time
+    window_end: Time
+    due_at: Time
+    min_trades: Count
+    min_turnover: Positive
+    max_halted: Share
+    reserve: Reserve
+
+    @model_validator(mode="after")
+    def _window_is_in_order(self) -> Self:
+        if not self.window_start < self.window_end <= self.due_at:
+            raise ValueError("window_start, window_end and due_at must follow one another")
+        return self
+
+    def last_due_day(self, moment: datetime) -> date:
+        today = moscow_day(moment)
+        return today if moscow(today, self.window_end) <= moment else today - DAY
+
+
+Part = Equity | Bond | Commodity
+
+
+class Band(Section):
+    """AWTEUR 2.1.2."""
+
+    low: Share
+    high: Share
+    #: The new coefficients serve from this trading day after the breach; 1 resets them at that same close.
+    delay: Annotated[int, Field(ge=1, le=5, strict=True)] = 1
+
+
+class Composite(Common):
+    kind: Literal["composite"]
+    parts: Annotated[dict[str, Annotated[Part, Field(discriminator="kind")]], Field(min_length=2)]
+    targets: dict[str, Annotated[Share, Field(gt=0)]]
+    band: Band | None = None
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        if self.targets.keys() != self.parts.keys():
+            raise ValueError(f"targets must name exactly the parts: {', '.join(self.parts)}")
+        if sum(self.targets.values()) != 1:
+            raise ValueError(f"the targets add up to {sum(self.targets.values())}, not 1")
+        if self.band and not all(self.band.low < target < self.band.high for target in self.targets.values()):
+            raise ValueError("each target must lie inside the band")
+        given = self.launch and (self.launch.coefficients or self.launch.weights)
+        if given and given.keys() != self.parts.keys():
+            raise ValueError(f"the launch must name exactly the parts: {', '.join(self.parts)}")
+        for name, part in self.parts.items():
+            for shared in ("currency", "calendar", "first_calculation"):
+                if getattr(part, shared) != getattr(self, shared):
+                    raise ValueError(f"part {name} must have the composite's {shared.replace('_', ' ')}")
+        return self
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return (self.code, *(series for part in self.parts.values() for series in part.series))
+
+
+Definition = Equity | Bond | Commodity | Fixing | Composite
+KINDS: dict[str, type[Definition]] = {
+    "equity": Equity,
+    "bond": Bond,
+    "commodity": Commodity,
+    "fixing": Fixing,
+    "composite": Composite,
+}
+
+
+def parts_of(definition: Definition) -> tuple[Part | Fixing, ...]:
+    """The definitions that hold instruments: a composite's parts, or the index itself."""
+    return tuple(definition.parts.values()) if isinstance(definition, Composite) else (definition,)

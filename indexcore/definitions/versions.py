@@ -1,0 +1,44 @@
+"""A definition through time."""
+
+import json
+from bisect import bisect_right
+from collections.abc import Iterable
+from datetime import date
+from functools import lru_cache
+
+from indexcore.definitions.schema import KINDS, Definition
+from indexcore.model.judgements import DefinitionVersion
+
+
+def to_version(definition: Definition, effective: date | None = None) -> DefinitionVersion:
+    """Defaults are written out, so that a later release's defaults cannot change a stored definition."""
+    return DefinitionVersion(definition.code, effective, definition.model_dump_json(by_alias=True))
+
+
+@lru_cache(maxsize=4096)
+def from_version(version: DefinitionVersion) -> Definition:
+    fields = json.loads(version.body)
+    return KINDS[fields["kind"]].model_validate(fields)
+
+
+class Versions:
+    """The dated versions of one index. Of two with the same date, the later in `versions` holds."""
+
+    def __init__(self, versions: Iterable[tuple[date | None, Definition]]) -> None:
+        self.dated = dict(sorted({day or date.min: each for day, each in versions}.items(), key=lambda pair: pair[0]))
+        self._days = list(self.dated)
+        self._definitions = list(self.dated.values())
+        self.latest = self._definitions[-1]
+        self.code = self.latest.code
+        #: The version under which the index begins.
+        self.first = self._definitions[0]
+        for day, definition in self.dated.items():
+            if day <= self.first.first_calculation:
+                self.first = definition
+
+    @classmethod
+    def of(cls, definition: Definition) -> "Versions":
+        return cls([(None, definition)])
+
+    def on(self, day: date) -> Definition:
+        return self._definitions[max(bisect_right(self._days, day) - 1, 0)]

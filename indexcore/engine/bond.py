@@ -1,0 +1,161 @@
+"""A total-return bond index."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from indexcore.calc import bond as formulas
+from indexcore.calc.equity import equal_weights
+from indexcore.definitions.schema import Bond
+from indexcore.engine.bases import Bases
+from indexcore.engine.bond_book import BondBook, terms_on
+from indexcore.engine.calculator import Calculator, shown
+from indexcore.engine.market import Market
+from indexcore.engine.pricing import Priced, listed
+from indexcore.engine.step import Reading, Step, View
+from indexcore.errors import Held
+from indexcore.model.numbers import ONE, ZERO, rounded
+from indexcore.model.observations import FILE_RANK
+from indexcore.model.reference import BondTerms
+from indexcore.model.results import Basket, SeriesState
+from indexcore.model.working import Holding, Line, Mark, Working
+
+
+class Position(NamedTuple):
+    """One bond at one moment. `dirty` is in the index's currency, the rest in the bond's."""
+
+    priced: Priced
+    face: Decimal
+    accrued: Decimal
+    dirty: Decimal
+
+
+class BondCalculator(Calculator[Bond]):
+    def __init__(self, definition: Bond, market: Market) -> None:
+        super().__init__(definition, market)
+        self.bases = Bases(definition, market)
+        self._books: dict[BondTerms, BondBook] = {}
+
+    def target_weights(self, members: Sequence[str]) -> list[Decimal]:
+        return equal_weights(members)
+
+    def launch(self, step: Step) -> Reading:
+        assert self.definition.first_level
+        basket, positions = self._weigh(step, self.bases.at_launch(step), "launch")
+        amounts = _amounts(basket, positions)
+        quality = self.pricer.judge(step, [each.priced for each in positions], amounts)
+        level = self.publish(step, self.code, self.definition.first_level, quality)
+        if step.workings is not None:
+            lines = [Line("S", "the launch level", "", level)]
+            step.workings[self.code] = Working(self.code, "bond", _holdings(basket, positions, amounts), lines)
+        return Reading(SeriesState(basket, level, sum(amounts, ZERO)), quality, amounts)
+
+    def value(self, step: Step, state: SeriesState) -> Reading:
+        basket = state.basket
+        assert basket
+        if not state.anchor:
+            raise Held(f"every bond of {self.code} has been repaid: decide a new base for {step.previous}")
+        positions = [self._position(id, step.view) for id in basket.members]
+        amounts = _amounts(basket, positions)
+        payments = [self._payment(step, position) for position in positions]
+        incomes = [
+            position.priced.conversion.of(payment * quantity * coefficient)
+            for position, payment, quantity, coefficient in zip(
+                positions, payments, basket.quantities, basket.coefficients, strict=True
+            )
+        ]
+        total = sum(amounts, ZERO)
+        with_payments = sum(incomes, total)
+        quality = self.pricer.judge(step, [each.priced for each in positions], amounts)
+        exact = formulas.chained_level(state.level, state.anchor, with_payments)
+        level = self.publish(step, self.code, exact, quality)
+        if step.workings is not None:
+            before = BondCalculator(self.definition, step.before) if step.before else self
+            earlier = _amounts(basket, [before._position(id, View.close(step.previous)) for id in basket.members])
+            holdings = [
+                replace(
+                    holding,
+                    income=income,
+                    contribution=(holding.value + income - was) * state.level / state.anchor,
+                    extras={**holding.extras, "paid": payment},
+                )
+                for holding, income, was, payment in zip(
+                    _holdings(basket, positions, amounts), incomes, earlier, payments, strict=True
+                )
+            ]
+            formula = "S_prev * sum((dirty + G) N W CR) / sum(dirty_prev N W CR_prev)"
+            line = Line("S", formula, f"{shown(state.level)} * {shown(with_payments)} / {shown(state.anchor)}", exact)
+            previous = rounded(state.level, self.places)
+            step.workings[self.code] = Working(self.code, "bond", holdings, [line], None, previous)
+        return Reading(SeriesState(basket, level, total, state.dates), quality, amounts)
+
+    def review_cause(self, day: date) -> str | None:
+        return self.bases.review_cause(day)
+
+    def review(self, step: Step, state: SeriesState) -> SeriesState:
+        assert state.basket
+        alive = tuple(id for id in state.basket.members if self._book(id, step.day).face(step.day))
+        basket, positions = self._weigh(step, self.bases.at_review(step, alive), "review")
+        amounts = _amounts(basket, positions)
+        self.pricer.judge(step, [each.priced for each in positions], amounts)
+        return state._replace(basket=basket, anchor=sum(amounts, ZERO), dates=())
+
+    def _weigh(self, step: Step, members: tuple[str, ...], cause: str) -> tuple[Basket, list[Position]]:
+        positions = [self._position(id, step.view) for id in members]
+        if repaid := [each.priced.mark.id for each in positions if not each.face]:
+            raise Held(f"the base of {self.code} for {step.day} names repaid bonds: {listed(repaid)}. Decide another")
+        quantities = tuple(self._book(id, step.day).terms.outstanding for id in members)
+        launch = self.definition.launch if cause == "launch" else None
+        if launch and launch.coefficients:
+            coefficients = tuple(launch.coefficients[id] for id in members)
+        else:
+            values = [each.dirty * quantity for each, quantity in zip(positions, quantities, strict=True)]
+            weights = [launch.weights[id] if launch and launch.weights else ONE for id in members]
+            coefficients = formulas.coefficients(values, weights, self.definition.precision.bond_coefficient)
+        return self.settle(step, "close", cause, Basket("bond", members, coefficients, None, quantities)), positions
+
+    def _book(self, id: str, day: date) -> BondBook:
+        terms = terms_on(self.market, id, day)
+        if terms is None:
+            raise Held(f"{id} has no terms for {day}: import its row of the bonds table")
+        if terms not in self._books:
+            self._books[terms] = BondBook(terms, self.market)
+        return self._books[terms]
+
+    def _position(self, id: str, view: View) -> Position:
+        book = self._book(id, view.day)
+        face = book.face(view.day)
+        mark = self.pricer.marks.of(id, view) if face else Mark(id, ZERO, "repaid", "", FILE_RANK, view.day)
+        priced, accrued = self.pricer.converted(mark, view), book.accrued(view.day, view.closes_through)
+        return Position(priced, face, accrued, priced.conversion.of(formulas.dirty_price(mark.price, face, accrued)))
+
+    def _payment(self, step: Step, position: Position) -> Decimal:
+        """G: what the bond paid after the last close, up to and including today."""
+        id, currency = position.priced.mark.id, position.priced.currency
+        book = self._book(id, step.day)
+        interest = book.interest_paid(step.previous, step.day, step.view.closes_through)
+        principal = book.principal_paid(step.previous, step.day)
+        for kind, amount in (("coupon", interest), ("redemption", principal)):
+            if amount:
+                step.event(self.code, kind, id, amount=rounded(amount, 10).normalize(), currency=currency)
+        return interest + principal
+
+
+def _amounts(basket: Basket, positions: Sequence[Position]) -> list[Decimal]:
+    """dirty * N * W * CR."""
+    return [each.dirty * n * w for each, n, w in zip(positions, basket.quantities, basket.coefficients, strict=True)]
+
+
+def _holdings(basket: Basket, positions: Sequence[Position], amounts: Sequence[Decimal]) -> list[Holding]:
+    total = sum(amounts, ZERO)
+    return [
+        replace(
+            each.priced.holding(coefficient, amount, total),
+            extras={"face": each.face, "accrued": each.accrued, "quantity": quantity},
+        )
+        for each, coefficient, quantity, amount in zip(
+            positions, basket.coefficients, basket.quantities, amounts, strict=True
+        )
+    ]

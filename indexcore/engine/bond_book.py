@@ -1,0 +1,94 @@
+"""One bond through time: its face, its accrued interest and what it pays. Money is per bond."""
+
+from datetime import date
+from decimal import Decimal
+from operator import attrgetter
+
+from indexcore.calc.coupons import Principal, Schedule, coupon_after_reset, has_schedule
+from indexcore.engine.market import SAME_EVENT_DAYS, Market
+from indexcore.engine.timeline import Timeline
+from indexcore.errors import Held
+from indexcore.model.clock import DAY
+from indexcore.model.numbers import HUNDRED, ZERO
+from indexcore.model.observations import Accrued, Coupon
+from indexcore.model.reference import BondTerms, Redemption
+
+#: A vendor's accrued interest older than this is no longer carried.
+MAX_ACCRUED_AGE_DAYS = 10
+
+
+def terms_on(market: Market, id: str, day: date) -> BondTerms | None:
+    versions = [each for each in market.grouped(BondTerms, "id", "as_of").get(id, ()) if (each.as_of or day) <= day]
+    return max(versions, key=lambda each: each.as_of or date.min, default=None)
+
+
+class BondBook:
+    def __init__(self, terms: BondTerms, market: Market) -> None:
+        self.terms = terms
+        self._schedule = Schedule(terms) if has_schedule(terms) else None
+        self._principal = Principal(terms, market.grouped(Redemption, "id", "day").get(terms.id, ()))
+        self._reported = Timeline(market.grouped(Accrued, "id", "day").get(terms.id, ()), attrgetter("day"))
+        self._coupons = market.grouped(Coupon, "id", "day").get(terms.id, ())
+
+    def face(self, day: date) -> Decimal:
+        return self._principal.face(day)
+
+    def accrued(self, day: date, reported_through: date) -> Decimal:
+        face = self.face(day)
+        if not face:
+            return ZERO
+        return face * self._schedule.interest(day) if self._schedule else self._last_reported(reported_through).amount
+
+    def interest_paid(self, after: date, through: date, reported_through: date) -> Decimal:
+        if self._schedule is None:
+            return self._reported_interest(after, through, reported_through)
+        coupon_dates = self._schedule.coupon_dates(after, through)
+        paid = sum(
+            (self.face(day - DAY) * self._schedule.interest(day, before_payment=True) for day in coupon_dates), ZERO
+        )
+        # Principal repaid between two coupons brings its own accrued interest.
+        return paid + sum((face * self._schedule.interest(day) for day, face, _ in self._repaid(after, through)), ZERO)
+
+    def principal_paid(self, after: date, through: date) -> Decimal:
+        return sum((face * price / HUNDRED for _, face, price in self._repaid(after, through)), ZERO)
+
+    def _repaid(self, after: date, through: date) -> list[tuple[date, Decimal, Decimal]]:
+        return [each for each in self._principal.repayments if after < each[0] <= through]
+
+    def _last_reported(self, day: date) -> Accrued:
+        last = self._reported.latest(day)
+        if last is None or (day - last.day).days > MAX_ACCRUED_AGE_DAYS:
+            raise Held(
+                f"{self.terms.id} has neither coupon terms nor a vendor's accrued interest for {day}: import either"
+            )
+        return last
+
+    def _reported_interest(self, after: date, through: date, reported_through: date) -> Decimal:
+        """Without terms, a coupon counts on the day the vendor's accrued interest falls."""
+        if not self.face(after):
+            return ZERO
+        last = self._last_reported(after)
+        reports = list(self._reported.between(last.day, reported_through))
+        if not self.face(through):
+            repaid_on = self._principal.repayments[-1][0]
+            reports = [each for each in reports if each.day < repaid_on] + [Accrued(last.id, repaid_on, ZERO)]
+        paid = ZERO
+        for report in reports:
+            if report.amount < last.amount:
+                paid += self._coupon_at_reset(last, report)
+            last = report
+        return paid
+
+    def _coupon_at_reset(self, before: Accrued, after: Accrued) -> Decimal:
+        for coupon in self._coupons:
+            if (
+                coupon.amount
+                and before.day < coupon.day + SAME_EVENT_DAYS * DAY
+                and (coupon.day - after.day).days <= SAME_EVENT_DAYS
+            ):
+                return coupon.amount
+        earlier = self._reported.latest(before.day - DAY)
+        pace = ZERO
+        if earlier and earlier.amount <= before.amount and (before.day - earlier.day).days <= MAX_ACCRUED_AGE_DAYS:
+            pace = (before.amount - earlier.amount) / (before.day - earlier.day).days
+        return coupon_after_reset(before.amount, after.amount, pace, (after.day - before.day).days)

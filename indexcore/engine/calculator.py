@@ -1,0 +1,89 @@
+"""What the calculators of the five kinds have in common."""
+
+from abc import ABC, abstractmethod
+from datetime import date
+from decimal import Decimal
+from typing import Generic, Literal, TypeVar
+
+from indexcore.definitions.schema import Common
+from indexcore.engine.market import Market
+from indexcore.engine.pricing import Pricer
+from indexcore.engine.step import Quality, Reading, Step
+from indexcore.errors import Held
+from indexcore.model.numbers import plain, rounded
+from indexcore.model.results import Basket, SeriesState, Setting, Value
+
+Kind = TypeVar("Kind", bound=Common, covariant=True)
+
+
+class Series(Generic[Kind]):
+    """One series under one version of its definition. It writes values, settings and events to the step's output."""
+
+    def __init__(self, definition: Kind, market: Market) -> None:
+        self.definition = definition
+        self.code = definition.code
+        self.market = market
+        self.calendar = market.calendar(definition.calendar)
+        self.places = definition.precision.level
+        self.chains_exactly = definition.chain == "exact"
+
+    def publish(self, step: Step, series: str, exact: Decimal, quality: Quality) -> Decimal:
+        """Writes the value, and returns the level to chain from."""
+        level = rounded(exact, self.places)
+        if level <= 0:
+            raise Held(f"{series} would be {level} on {step.day}: check its prices and corporate events")
+        step.out.values.append(Value(series, step.day, step.view.at, level, quality[0], quality[1], quality[2]))
+        return exact if self.chains_exactly else level
+
+    def settle(self, step: Step, timing: Literal["open", "close"], cause: str, basket: Basket) -> Basket:
+        """Puts a basket on the record, unless the step is only a tick."""
+        if basket.divisor == 0 or 0 in basket.coefficients:
+            raise Held(f"a divisor or coefficient of {self.code} rounds to zero on {step.day}: raise its [precision]")
+        if step.view.closes_through == step.day:
+            step.out.settings.append(Setting(self.code, step.day, timing, cause, basket))
+        return basket
+
+    def confirm_launch(self, field: str, stated: Decimal | None, calculated: Decimal) -> None:
+        """A take-over's own figures must agree, or the first move would be their difference."""
+        if stated is not None and rounded(calculated, self.places) != rounded(stated, self.places):
+            raise Held(
+                f"the launch of {self.code} states {field} = {plain(stated)}, but its other figures and that day's "
+                f"prices give {rounded(calculated, self.places)}: correct the definition or the prices"
+            )
+
+
+class Calculator(Series[Kind], ABC):
+    """A series that is calculated from instruments."""
+
+    def __init__(self, definition: Kind, market: Market) -> None:
+        super().__init__(definition, market)
+        self.pricer = Pricer(definition, market)
+
+    @abstractmethod
+    def launch(self, step: Step) -> Reading:
+        """The first close."""
+
+    @abstractmethod
+    def value(self, step: Step, state: SeriesState) -> Reading:
+        """A later close, or a tick."""
+
+    def review_cause(self, day: date) -> str | None:
+        """Why the base changes after the close of `day`, if it does."""
+        return None
+
+    def review(self, step: Step, state: SeriesState) -> SeriesState:
+        return state
+
+    def level_as_part(self, state: SeriesState) -> Decimal:
+        return rounded(state.level, self.places)
+
+    def pricer_before(self, step: Step) -> Pricer:
+        return Pricer(self.definition, step.before) if step.before else self.pricer
+
+
+def shown(number: Decimal) -> str:
+    """For a line of arithmetic: in full, or cut at 12 decimals with a mark."""
+    whole, _, decimals = plain(number).partition(".")
+    if len(decimals.rstrip("0")) > 12:
+        return f"{whole}.{decimals[:12]}…"
+    return f"{whole}.{decimals[:12]}" if decimals else whole

@@ -1,0 +1,69 @@
+"""Closing prices by day, with the winner among sources and corrections already picked."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from indexcore.model.observations import FILE, FILE_RANK
+
+
+class Origin(NamedTuple):
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+class Closes:
+    def __init__(self) -> None:
+        self.prices: dict[date, dict[str, Decimal]] = {}
+        #: One origin for the whole day where there is only one, which is the usual case and the fast one.
+        self.origins: dict[date, Origin | dict[str, Origin]] = {}
+        self._days: list[date] = []
+        self._searched: dict[str, tuple[date, date | None]] = {}
+
+    def add(self, day: date, prices: dict[str, Decimal], origin: Origin) -> None:
+        """Call in the order of recording, and before any look-up. `prices` is kept, not copied."""
+        known = self.prices.get(day)
+        if known is None:
+            self.prices[day], self.origins[day] = prices, origin
+            return
+        origins = self.origins[day]
+        if origins == origin:
+            known.update(prices)
+            return
+        if isinstance(origins, Origin):
+            origins = self.origins[day] = dict.fromkeys(known, origins)
+        for id, price in prices.items():
+            if id not in origins or origin.rank <= origins[id].rank:
+                known[id], origins[id] = price, origin
+
+    def origin(self, day: date, id: str) -> Origin:
+        origins = self.origins[day]
+        return origins if isinstance(origins, Origin) else origins[id]
+
+    def on(self, day: date) -> Mapping[str, Decimal]:
+        return self.prices.get(day, {})
+
+    def days_of(self, id: str) -> list[date]:
+        return sorted(day for day, prices in self.prices.items() if id in prices)
+
+    def last_day(self, id: str, through: date) -> date | None:
+        """The latest day with a close of `id`, on or before `through`."""
+        if id in self.on(through):
+            return through
+        if len(self._days) != len(self.prices):
+            self._days = sorted(self.prices)
+        # Steps move forward, so a price that ended years ago is searched for once, not every day.
+        searched, found = self._searched.get(id, (date.min, None))
+        if searched > through:
+            searched, found = date.min, None
+        for position in range(bisect_right(self._days, through) - 1, -1, -1):
+            day = self._days[position]
+            if day <= searched:
+                break
+            if id in self.prices[day]:
+                found = day
+                break
+        self._searched[id] = (through, found)
+        return found

@@ -1,0 +1,119 @@
+"""An index of indices, held to target weights by constraint coefficients (AWTEUR 2.1)."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from operator import mul
+
+from indexcore.calc import composite as formulas
+from indexcore.definitions.schema import Composite, in_force
+from indexcore.engine.calculator import Series, shown
+from indexcore.engine.index import States, calculator_for, watch_limit, weights_of
+from indexcore.engine.market import Market
+from indexcore.engine.review_days import ReviewDays
+from indexcore.engine.step import Quality, Reading, Step
+from indexcore.model.numbers import ZERO, percent, rounded
+from indexcore.model.results import Basket, SeriesState
+from indexcore.model.working import Holding, Line, Working
+
+RESET_DUE = "reset"
+
+
+class CompositeIndex(Series[Composite]):
+    def __init__(self, definition: Composite, market: Market) -> None:
+        super().__init__(definition, market)
+        self._parts = [calculator_for(part, market) for part in definition.parts.values()]
+        self._members = tuple(part.code for part in self._parts)
+        self._targets = [definition.targets[name] for name in definition.parts]
+        self._review_days = ReviewDays(definition.review, self.calendar)
+
+    def launch(self, step: Step) -> States:
+        definition, launch = self.definition, self.definition.launch
+        readings = [part.launch(step) for part in self._parts]
+        levels = self._levels([reading.state for reading in readings])
+        if launch and launch.coefficients:
+            coefficients = tuple(launch.coefficients[name] for name in definition.parts)
+            self.confirm_launch("level", launch.level, sum(map(mul, coefficients, levels), ZERO))
+        else:
+            assert definition.first_level
+            given = [launch.weights[name] for name in definition.parts] if launch and launch.weights else self._targets
+            weights, places = [weight / sum(given) for weight in given], definition.precision.constraint_coefficient
+            coefficients = formulas.constraint_coefficients(definition.first_level, weights, levels, places)
+        basket = self.settle(step, "close", "launch", Basket("composite", self._members, coefficients))
+        step.event(self.code, "launch")
+        return self._combine(step, SeriesState(basket, ZERO), readings, None)[0]
+
+    def value(self, step: Step, states: States) -> tuple[States, Quality]:
+        readings = [part.value(step, states[part.code]) for part in self._parts]
+        return self._combine(step, states[self.code], readings, states)
+
+    def _combine(
+        self, step: Step, state: SeriesState, readings: Sequence[Reading], before: States | None
+    ) -> tuple[States, Quality]:
+        assert state.basket
+        levels, coefficients = self._levels([reading.state for reading in readings]), state.basket.coefficients
+        amounts = list(map(mul, coefficients, levels))
+        total = sum(amounts, ZERO)
+        weights = [amount / total for amount in amounts]
+        quality = Quality.joined([reading.quality for reading in readings])
+        if step.workings is not None:
+            earlier = self._levels([before[code] for code in self._members]) if before else [None] * len(levels)
+            holdings = [
+                Holding(code, w, w * now, weight, contribution=was and w * (now - was), extras={"level": now})
+                for code, w, now, was, weight in zip(self._members, coefficients, levels, earlier, weights, strict=True)
+            ]
+            numbers = " + ".join(f"{shown(w)} * {shown(level)}" for w, level in zip(coefficients, levels, strict=True))
+            previous = rounded(state.level, self.places) if before else None
+            lines = [Line("I", "sum(W Sub)", numbers, total)]
+            step.workings[self.code] = Working(self.code, "composite", holdings, lines, None, previous)
+        state = state._replace(level=self.publish(step, self.code, total, quality))
+        if before and (limit := in_force(self.definition.limits, step.day)):
+            securities = [
+                pair
+                for reading, weight in zip(readings, weights, strict=True)
+                for pair in weights_of(reading.state, reading.amounts, weight)
+            ]
+            state = watch_limit(self.definition, step, state, securities, limit.weight)
+        if before and step.view.closes_through == step.day:
+            state = self._watch_band(step, state, weights)
+        parts = {code: reading.state for code, reading in zip(self._members, readings, strict=True)}
+        return {self.code: state, **parts}, quality
+
+    def _levels(self, states: Sequence[SeriesState]) -> list[Decimal]:
+        return [part.level_as_part(state) for part, state in zip(self._parts, states, strict=True)]
+
+    def _watch_band(self, step: Step, state: SeriesState, weights: Sequence[Decimal]) -> SeriesState:
+        """A reset that has fallen due stays due, even if the weights come back before its day."""
+        band = self.definition.band
+        if band is None or RESET_DUE in dict(state.dates):
+            return state
+        for code, weight in zip(self._members, weights, strict=True):
+            if formulas.outside_band(weight, band.low, band.high):
+                due = self.calendar.shift(step.day, band.delay - 1)
+                step.event(self.code, "band-breach", code, weight=percent(weight), reset_after=due)
+                return state._replace(dates=tuple(sorted((*state.dates, (RESET_DUE, due)))))
+        return state
+
+    def _reset_cause(self, day: date, state: SeriesState) -> str | None:
+        if day in self._review_days:
+            return "scheduled"
+        return "band" if dict(state.dates).get(RESET_DUE, date.max) <= day else None
+
+    def review_due(self, day: date, states: States) -> bool:
+        return bool(self._reset_cause(day, states[self.code]) or any(part.review_cause(day) for part in self._parts))
+
+    def review(self, step: Step, states: States) -> States:
+        after = dict(states)
+        for part in self._parts:
+            if part.review_cause(step.day):
+                after[part.code] = part.review(step, states[part.code])
+        state = states[self.code]
+        if cause := self._reset_cause(step.day, state):
+            assert state.basket
+            levels = self._levels([states[code] for code in self._members])
+            total, places = sum(map(mul, state.basket.coefficients, levels), ZERO), self.definition.precision
+            coefficients = formulas.constraint_coefficients(total, self._targets, levels, places.constraint_coefficient)
+            basket = self.settle(step, "close", "reset", Basket("composite", self._members, coefficients))
+            step.event(self.code, "reset", cause=cause)
+            after[self.code] = state._replace(basket=basket, dates=tuple(p for p in state.dates if p[0] != RESET_DUE))
+        return after

@@ -1,0 +1,171 @@
+"""The one calculation path. Scheduled runs, backfills, restatements, verification and explanations all take it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import localcontext
+
+from indexcore.definitions.schema import Composite
+from indexcore.definitions.versions import Versions
+from indexcore.engine.composite import CompositeIndex
+from indexcore.engine.index import Index, SingleIndex
+from indexcore.engine.market import Market
+from indexcore.engine.step import Step, View
+from indexcore.errors import Held
+from indexcore.model.calendar import Calendar
+from indexcore.model.clock import DAY, moscow_day
+from indexcore.model.numbers import ARITHMETIC
+from indexcore.model.results import Output, State
+from indexcore.model.working import Working
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    """Why a run stopped."""
+
+    day: date
+    #: "close", "review" or "tick".
+    step: str
+    reason: str
+    acceptable: bool = False
+
+    def __str__(self) -> str:
+        return f"the {self.step} of {self.day} is held: {self.reason}"
+
+
+@dataclass(slots=True)
+class Run:
+    output: Output
+    state: State | None
+    hold: Hold | None = None
+
+
+class Engine:
+    def __init__(self, versions: Versions, market: Market, *, accept_stale: bool = False) -> None:
+        """With `accept_stale` no close is held for carried prices, and `accepted` collects the days that would be."""
+        self.versions = versions
+        self.market = market
+        self.accepted: set[date] = set()
+        self._accept_stale = accept_stale
+        self._indices: dict[int, Index] = {}
+
+    def _index(self, day: date) -> Index:
+        definition = self.versions.on(day)
+        index = self._indices.get(id(definition))
+        if index is None:
+            if isinstance(definition, Composite):
+                index = CompositeIndex(definition, self.market)
+            else:
+                index = SingleIndex(definition, self.market)
+            self._indices[id(definition)] = index
+        return index
+
+    def calendar(self, day: date) -> Calendar:
+        return self._index(day).calendar
+
+    def first_day(self) -> date:
+        definition = self.versions.first
+        day = definition.first_calculation
+        trading_day = self.calendar(day).on_or_after(day)
+        if definition.launch and trading_day != day:
+            raise Held(f"the launch date {day} is no trading day of {definition.calendar}; the next is {trading_day}")
+        return trading_day
+
+    def next_day(self, state: State | None) -> date:
+        return self.calendar(state.day + DAY).shift(state.day, 1) if state else self.first_day()
+
+    def review_due(self, state: State) -> bool:
+        return not state.reviewed and self._index(state.day).review_due(state.day, state.series)
+
+    def run(self, state: State | None, through: date, *, review_last: bool = True) -> Run:
+        """Every close after `state` up to `through`, each preceded by any review that is due.
+
+        It stops at the first hold and keeps what came before. `review_last` also does the last close's own review.
+        """
+        out = Output()
+        day, doing = state.day if state else self.versions.first.first_calculation, "close"
+        marks = (0, 0, 0)
+        try:
+            with localcontext(ARITHMETIC):
+                while state or day <= through:
+                    marks, doing = (len(out.values), len(out.settings), len(out.events)), "close"
+                    day = self.next_day(state)
+                    if state and (day <= through or review_last) and self.review_due(state):
+                        day, doing = state.day, "review"
+                        state = self._review(state, out)
+                    elif day <= through:
+                        state = self._close(state, self._step(View(day, None, day), state, out))
+                    else:
+                        break
+                    out.states.append(state)
+        except Held as held:
+            del out.values[marks[0] :], out.settings[marks[1] :], out.events[marks[2] :]
+            return Run(out, state, Hold(day, doing, str(held), held.acceptable))
+        return Run(out, state)
+
+    def tick(self, state: State, at: datetime) -> Output:
+        """The value at `at`, from the state after the last close and its review. It changes no state."""
+        out = Output()
+        with localcontext(ARITHMETIC):
+            self._tick(state, self._step(_tick_view(at), state, out))
+        # A tick's splits and dividends are the close's to record.
+        out.events = [event for event in out.events if event.kind == "limit-breach"]
+        return out
+
+    def explain(
+        self, state: State | None, moment: date | datetime, before: Market | None = None
+    ) -> tuple[Output, dict[str, Working]]:
+        """The close of a day, or a tick, with each series' working. `before` is the market that the last close saw."""
+        if isinstance(moment, datetime):
+            assert state
+            return self._shown(_tick_view(moment), state, before, lambda step: self._tick(state, step))
+        return self._shown(View.close(moment), state, before, lambda step: self._close(state, step))
+
+    def opening(self, state: State) -> tuple[Output, dict[str, Working]]:
+        """The next trading day before its first trade: its baskets, at the last close's prices."""
+        view = View(self.next_day(state), None, state.day)
+        return self._shown(view, state, None, lambda step: self._index(view.day).value(step, state.series))
+
+    def _shown(
+        self, view: View, state: State | None, before: Market | None, calculate: Callable[[Step], object]
+    ) -> tuple[Output, dict[str, Working]]:
+        step, workings = self._step(view, state, Output()), dict[str, Working]()
+        step.workings, step.before = workings, before
+        with localcontext(ARITHMETIC):
+            calculate(step)
+        return step.out, workings
+
+    def _step(self, view: View, state: State | None, out: Output) -> Step:
+        accept = self._accept_stale or (self.versions.code, view.day) in self.market.accepted
+        return Step(view, state.day if state else view.day, out, accept)
+
+    def _close(self, state: State | None, step: Step) -> State:
+        index = self._index(step.day)
+        # A launch sets its own base, so no review follows it on the same day.
+        after = (
+            State(step.day, index.value(step, state.series)[0]) if state else State(step.day, index.launch(step), True)
+        )
+        if step.accepted:
+            self.accepted.add(step.day)
+        return after
+
+    def _review(self, state: State, out: Output) -> State:
+        step = self._step(View.close(state.day), state, out)
+        series = self._index(state.day).review(step, state.series)
+        if step.accepted:
+            self.accepted.add(step.day)
+        return State(state.day, series, True)
+
+    def _tick(self, state: State, step: Step) -> None:
+        if self.review_due(state):
+            raise Held(f"the review of {state.day} has not been done")
+        if self.next_day(state) != step.day:
+            raise Held(f"{step.day} is not the trading day after the last close, of {state.day}")
+        quality = self._index(step.day).value(step, state.series)[1]
+        if quality.overdue and not quality.quoted:
+            raise Held("its markets have opened, and no trade of today is stored: fetch or import quotes")
+
+
+def _tick_view(at: datetime) -> View:
+    day = moscow_day(at)
+    return View(day, at, day - DAY)

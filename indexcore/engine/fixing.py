@@ -1,0 +1,163 @@
+"""A daily fixing from the exchange's trades, with a reserve value for thin days."""
+
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from indexcore.calc import fixing as formulas
+from indexcore.definitions.schema import Fixing
+from indexcore.engine.calculator import Calculator, shown
+from indexcore.engine.market import Market
+from indexcore.engine.step import Quality, Reading, Step
+from indexcore.errors import Held
+from indexcore.model.clock import DAY, moscow, moscow_day
+from indexcore.model.numbers import ONE, ZERO, percent, plain, rounded
+from indexcore.model.observations import FILE_RANK, Candle, Halt, Tape, Trade
+from indexcore.model.results import Flag, SeriesState
+from indexcore.model.working import Conversion, Holding, Line, Mark, Working
+
+
+class Window(NamedTuple):
+    """The trading inside the window. From candles, `trades` is a lower bound."""
+
+    trades: int
+    volume: Decimal
+    turnover: Decimal
+    sources: tuple[str, ...]
+    from_candles: bool = False
+
+
+class FixingCalculator(Calculator[Fixing]):
+    def __init__(self, definition: Fixing, market: Market) -> None:
+        super().__init__(definition, market)
+        self._trades: dict[date, list[Trade]] = {}
+        for trade in market.current(Trade, lambda each: (each.id, moscow_day(each.time), each.board, each.trade_no)):
+            if trade.id == definition.instrument:
+                self._trades.setdefault(moscow_day(trade.time), []).append(trade)
+
+    def launch(self, step: Step) -> Reading:
+        return self.value(step, SeriesState(None, ZERO))
+
+    def value(self, step: Step, state: SeriesState) -> Reading:
+        rules, working = self.definition, Working(self.code, "fixing", previous=state.level or None)
+        start, end = moscow(step.day, rules.window_start), moscow(step.day, rules.window_end)
+        halts = self.market.grouped(Halt, "id", "start").get(rules.instrument, ())
+        halted = formulas.halted_share([(halt.start, halt.end) for halt in halts], start, end)
+        working.lines.append(Line("halted", "share of the window", "", halted))
+        window, cause = None, f"trading was halted for {percent(halted)} of the window"
+        if halted <= rules.max_halted:
+            window = self._window(step.day, start, end)
+            counted = "minute candles" if window.from_candles else f"trades on {rules.board}"
+            working.lines += [
+                Line(
+                    "count", f"{counted} from {rules.window_start} up to {rules.window_end}", "", Decimal(window.trades)
+                ),
+                Line("turnover", "sum(P V)", "", window.turnover),
+                Line("volume", "sum(V)", "", window.volume),
+            ]
+            cause = self._shortfall(step.day, window)
+        flags = (Flag.CANDLES.value,) if window and window.from_candles else ()
+        quality = Quality(flags, window.sources if window else ())
+        if cause:
+            exact, reserve = self._reserve(step.day, state, working)
+            quality = Quality.joined([quality, reserve._replace(note=cause)])
+            step.event(self.code, "reserve", rules.instrument, cause=cause)
+        else:
+            assert window
+            exact = formulas.weighted_price(window.turnover, window.volume)
+            working.lines.append(Line("I", "sum(P V) / sum(V)", f"{plain(window.turnover)} / {window.volume}", exact))
+        self.publish(step, self.code, exact, quality)
+        level = rounded(exact, self.places)
+        fixings = state.fixings if cause else (*state.fixings, (step.day, level))[-rules.reserve.spread_lookback :]
+        if step.workings is not None:
+            step.workings[self.code] = working
+        return Reading(SeriesState(None, level, fixings=fixings), quality)
+
+    def _window(self, day: date, start: datetime, end: datetime) -> Window:
+        id = self.definition.instrument
+        tapes = [
+            each for each in self.market.grouped(Tape, "id").get(id, ()) if each.day == day and each.through >= end
+        ]
+        trades = self._trades.get(day, [])
+        if own_numbering := [trade for trade in trades if trade.trade_no < 0]:
+            # Such trades cannot be matched with the exchange's, so using both would count each twice.
+            trades = own_numbering
+        stated = {tape.source for tape in tapes if tape.form == "trades"}
+        if stated or self._is_from_a_file(trades):
+            board = self.definition.board
+            inside = [each for each in trades if each.board == board and each.quantity and start <= each.time < end]
+            volume = sum((each.quantity for each in inside), ZERO)
+            turnover = sum((each.price * each.quantity for each in inside), ZERO)
+            return Window(len(inside), volume, turnover, tuple(sorted(stated | {each.source for each in trades})))
+        if tapes:
+            candles = self.market.grouped(Candle, "id", "begin").get(id, ())
+            minutes = [each for each in candles if each.volume and start <= each.begin < end]
+            volume, turnover = (
+                sum((each.volume for each in minutes), ZERO),
+                sum((each.turnover for each in minutes), ZERO),
+            )
+            return Window(len(minutes), volume, turnover, tuple(sorted({tape.source for tape in tapes})), True)
+        raise Held(
+            f"the trades of {id} on {day} up to {self.definition.window_end} are not all stored, and a missing tape is "
+            "no reason for the reserve value. Fetch or import them; if there were none, import a halt for the window"
+        )
+
+    @staticmethod
+    def _is_from_a_file(trades: list[Trade]) -> bool:
+        """A file is the whole tape of its days, unless it only corrects a feed's unfinished one."""
+        return bool(trades) and all(trade.rank <= FILE_RANK for trade in trades)
+
+    def _shortfall(self, day: date, window: Window) -> str:
+        """Why the trades do not make a fixing (2.3), or nothing."""
+        rules = self.definition
+        if window.turnover < rules.min_turnover:
+            return f"turnover of {plain(window.turnover)} {rules.currency} is below {plain(rules.min_turnover)}"
+        if window.trades < rules.min_trades and window.from_candles:
+            raise Held(
+                f"{window.trades} minute candles on {day} cannot show whether there were {rules.min_trades} trades: "
+                "import that day's trades"
+            )
+        return f"{window.trades} trades are fewer than {rules.min_trades}" if window.trades < rules.min_trades else ""
+
+    def _reserve(self, day: date, state: SeriesState, working: Working) -> tuple[Decimal, Quality]:
+        """The last outside price before today, plus the mean spread of recent fixings over it (2.8)."""
+        rules = self.definition.reserve
+        dated = self.market.closes.last_day(rules.id, day - DAY)
+        if dated is None or day - dated > timedelta(days=rules.max_age_days):
+            raise Held(
+                f"{day} needs the reserve value, and {rules.id} has no price in the {rules.max_age_days} days before: "
+                "import or fetch it"
+            )
+        mark, conversion = self._outside(dated)
+        outside = conversion.of(mark.price)
+        working.holdings.append(
+            Holding(rules.id, ONE, outside, ONE, mark, self.market.instrument(rules.id).currency, conversion)
+        )
+        working.lines.append(
+            Line("X", f"{rules.id} of {dated} in roubles a gram", _converted(mark, conversion), outside)
+        )
+        both = [(when, fixing) for when, fixing in state.fixings if rules.id in self.market.closes.on(when)]
+        spreads = []
+        for when, fixing in both[-rules.spread_days :]:
+            then, rate = self._outside(when)
+            spreads.append(fixing - rate.of(then.price))
+            working.lines.append(
+                Line(f"spread of {when}", "fixing - X", f"{fixing} - {_converted(then, rate)}", spreads[-1])
+            )
+        spread = formulas.mean_spread(spreads)
+        working.lines.append(Line("I", "X + mean spread", f"{shown(outside)} + {shown(spread)}", outside + spread))
+        flags = [Flag.RESERVE.value] + ([Flag.SHORT_SPREAD.value] if len(spreads) < rules.spread_days else [])
+        return outside + spread, Quality(tuple(flags), (mark.source, *(rate.source for rate in conversion.rates)))
+
+    def _outside(self, day: date) -> tuple[Mark, Conversion]:
+        rules, closes = self.definition.reserve, self.market.closes
+        currency = self.market.instrument(rules.id).currency
+        conversion = self.pricer.rates.official(currency, day)
+        if conversion is None:
+            raise Held(f"the reserve value needs the Bank of Russia's {currency}/RUB rate of {day}: import or fetch it")
+        mark = Mark(rules.id, closes.prices[day][rules.id], "traded", *closes.origin(day, rules.id), day)
+        return mark, conversion._replace(denominator=conversion.denominator * rules.grams)
+
+
+def _converted(mark: Mark, conversion: Conversion) -> str:
+    return f"{mark.price} * {conversion.numerator} / {conversion.denominator}"

@@ -1,0 +1,89 @@
+"""A published index: one series on its own, or a composite with its parts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Protocol
+
+from indexcore.definitions.schema import Bond, Commodity, Common, Equity, Fixing, Part, in_force
+from indexcore.engine.bond import BondCalculator
+from indexcore.engine.calculator import Calculator
+from indexcore.engine.commodity import CommodityCalculator
+from indexcore.engine.equity import EquityCalculator
+from indexcore.engine.fixing import FixingCalculator
+from indexcore.engine.market import Market
+from indexcore.engine.step import Quality, Step
+from indexcore.model.calendar import Calendar
+from indexcore.model.numbers import ZERO, rounded
+from indexcore.model.results import SeriesState
+
+States = Mapping[str, SeriesState]
+LIMIT = "limit "
+
+
+class Index(Protocol):
+    calendar: Calendar
+
+    def launch(self, step: Step) -> States: ...
+
+    def value(self, step: Step, states: States) -> tuple[States, Quality]: ...
+
+    def review_due(self, day: date, states: States) -> bool: ...
+
+    def review(self, step: Step, states: States) -> States: ...
+
+
+def calculator_for(definition: Part | Fixing, market: Market) -> Calculator[Common]:
+    if isinstance(definition, Equity):
+        return EquityCalculator(definition, market)
+    if isinstance(definition, Bond):
+        return BondCalculator(definition, market)
+    if isinstance(definition, Commodity):
+        return CommodityCalculator(definition, market)
+    return FixingCalculator(definition, market)
+
+
+def watch_limit(
+    definition: Common, step: Step, state: SeriesState, weights: Iterable[tuple[str, Decimal]], limit: Decimal
+) -> SeriesState:
+    """Notes each security above the limit (TECHUS 3.2.2; AWTEUR 3.3.1). A breach lasts until a close is within it."""
+    known = dict(state.dates)
+    dates = [(name, day) for name, day in state.dates if not name.startswith(LIMIT)]
+    for id, weight in weights:
+        if weight > limit:
+            dates.append((LIMIT + id, known.get(LIMIT + id, step.day)))
+            if LIMIT + id not in known:
+                step.event(definition.code, "limit-breach", id, weight=rounded(weight, 6), limit=limit)
+    return state._replace(dates=tuple(sorted(dates)))
+
+
+def weights_of(state: SeriesState, amounts: Sequence[Decimal], scale: Decimal) -> list[tuple[str, Decimal]]:
+    """The securities of a series that weighs `scale` in the whole. Gold is not a security."""
+    total = sum(amounts, ZERO)
+    if state.basket is None or state.basket.kind == "commodity" or not total:
+        return []
+    return [(id, amount * scale / total) for id, amount in zip(state.basket.members, amounts, strict=True)]
+
+
+class SingleIndex:
+    def __init__(self, definition: Part | Fixing, market: Market) -> None:
+        self._calculator = calculator_for(definition, market)
+        self._definition = definition
+        self._code = definition.code
+        self.calendar = self._calculator.calendar
+
+    def launch(self, step: Step) -> States:
+        return {self._code: self._calculator.launch(step).state}
+
+    def value(self, step: Step, states: States) -> tuple[States, Quality]:
+        state, quality, amounts = self._calculator.value(step, states[self._code])
+        limit = in_force(self._definition.limits, step.day) if self._definition.limits else None
+        if limit and amounts and (state.dates or max(amounts) > limit.weight * sum(amounts, ZERO)):
+            state = watch_limit(self._definition, step, state, weights_of(state, amounts, Decimal(1)), limit.weight)
+        return {self._code: state}, quality
+
+    def review_due(self, day: date, states: States) -> bool:
+        return self._calculator.review_cause(day) is not None
+
+    def review(self, step: Step, states: States) -> States:
+        return {self._code: self._calculator.review(step, states[self._code])}

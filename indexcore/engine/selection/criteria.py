@@ -1,0 +1,54 @@
+"""What every selection rule shares."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from indexcore.definitions.schema import Common
+from indexcore.engine.market import Market
+from indexcore.errors import Held
+
+
+class Proposal(NamedTuple):
+    members: tuple[str, ...]
+    #: Why each security is in, and why each former member is out.
+    reasons: Mapping[str, str]
+    warnings: tuple[str, ...] = ()
+
+
+class Selector(ABC):
+    #: The number of members that the rule demands, if it does.
+    size: int | None = None
+
+    def __init__(self, definition: Common, market: Market) -> None:
+        self.definition = definition
+        self.market = market
+
+    @abstractmethod
+    def select(self, day: date, current: Sequence[str]) -> Proposal: ...
+
+    @abstractmethod
+    def faults(self, day: date, base: Sequence[str]) -> dict[str, list[str]]:
+        """For each security of a decided base, the criteria that it fails or that cannot be checked."""
+
+    def country_faults(self, id: str, day: date) -> Iterator[str]:
+        countries, country = self.definition.countries, self.market.instrument(id).country
+        since = countries.get(country)
+        if countries and not country:
+            yield "the country is not known"
+        elif countries and (since is None or (isinstance(since, date) and since > day)):
+            yield f"country {country} is not eligible"
+
+    def issuer_faults(self, base: Sequence[str]) -> dict[str, list[str]]:
+        issuers = {id: self.market.instrument(id).issuer_key for id in base}
+        counts = Counter(issuers.values())
+        return {id: ["another member has the same issuer"] * (counts[issuers[id]] > 1) for id in base}
+
+    def too_few(self, day: date, found: int, needed: int, refused: Mapping[str, str]) -> Held:
+        causes = "; ".join(f"{count} because {cause}" for cause, count in Counter(refused.values()).most_common(4))
+        return Held(
+            f"{self.definition.code} needs {needed} eligible securities on {day} and has {found}"
+            f"{f' (left out: {causes})' if causes else ''}. Import the missing data, or a base in the bases table"
+        )

@@ -1,0 +1,146 @@
+"""Shares picked from a universe snapshot (TECHUS 3.1.3; AWTEUR 3.1.3-3.1.5)."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from typing import Generic, TypeVar
+
+from indexcore.definitions.schema import Common, LargestSelection, MemberSelection
+from indexcore.engine.market import Market
+from indexcore.engine.selection.criteria import Proposal, Selector
+from indexcore.errors import Held
+from indexcore.model.clock import DAY
+from indexcore.model.numbers import ZERO, percent
+from indexcore.model.reference import UniverseRow
+
+Rule = TypeVar("Rule", MemberSelection, LargestSelection)
+_ABSENT = "it is not in the universe snapshot"
+
+
+class SnapshotSelector(Selector, Generic[Rule]):
+    def __init__(self, definition: Common, market: Market, rule: Rule) -> None:
+        super().__init__(definition, market)
+        self.rule: Rule = rule
+
+    @abstractmethod
+    def is_about_us(self, row: UniverseRow) -> bool:
+        """One table holds the snapshots of several indices; this tells ours from theirs."""
+
+    @abstractmethod
+    def row_faults(self, row: UniverseRow, day: date) -> Iterator[str]: ...
+
+    def venue_faults(self, id: str) -> Iterator[str]:
+        venue = self.market.instrument(id).venue
+        if venue and self.rule.venues and venue not in self.rule.venues:
+            yield f"venue {venue} is not eligible"
+
+    def snapshot(self, day: date) -> dict[str, UniverseRow] | None:
+        by_day = self.market.grouped(UniverseRow, "day", "id")
+        recent = [taken for taken in by_day if 0 <= (day - taken).days <= self.rule.max_snapshot_age_days]
+        for taken in sorted(recent, reverse=True):
+            if any(map(self.is_about_us, by_day[taken])):
+                return self._after_reorganisations({row.id: row for row in by_day[taken]}, taken, day)
+        return None
+
+    def _after_reorganisations(self, rows: dict[str, UniverseRow], taken: date, day: date) -> dict[str, UniverseRow]:
+        """A share that has gone since the snapshot cannot be picked, and a renamed one is picked by its new name."""
+        for release in self.market.releases.between(taken - DAY, day):
+            if not release.survives and (row := rows.pop(release.id, None)) and release.outcome == "renamed":
+                rows.setdefault(release.successor, replace(row, id=release.successor))
+        return rows
+
+    def screen(self, day: date) -> tuple[list[UniverseRow], dict[str, str]]:
+        """The eligible rows, and why each other is not."""
+        rows = self.snapshot(day)
+        if rows is None:
+            raise Held(
+                f"{self.definition.code} has no universe snapshot for {day}: none is stored, or the latest is too old "
+                f"(over {self.rule.max_snapshot_age_days} days). Import one, or a base in the bases table"
+            )
+        refused = {id: fault for id in sorted(rows) if (fault := next(self.row_faults(rows[id], day), None))}
+        return [rows[id] for id in sorted(rows) if id not in refused], refused
+
+    def faults(self, day: date, base: Sequence[str]) -> dict[str, list[str]]:
+        rows = self.snapshot(day)
+        if rows is None:
+            return {id: ["the criteria cannot be checked without a recent universe snapshot"] for id in base}
+        return {id: list(self.row_faults(rows[id], day)) if id in rows else [_ABSENT] for id in base}
+
+
+class MemberSelector(SnapshotSelector[MemberSelection]):
+    def is_about_us(self, row: UniverseRow) -> bool:
+        return self.rule.member_of.casefold() in row.member_of.casefold().split()
+
+    def row_faults(self, row: UniverseRow, day: date) -> Iterator[str]:
+        if not self.is_about_us(row):
+            yield f"it is not in {self.rule.member_of}"
+        if self.rule.industries and row.industry.casefold() not in map(str.casefold, self.rule.industries):
+            yield f"its industry is {row.industry or 'not known'}"
+        yield from self.venue_faults(row.id)
+        yield from self.country_faults(row.id, day)
+
+    def select(self, day: date, current: Sequence[str]) -> Proposal:
+        eligible, refused = self.screen(day)
+        if len(eligible) < self.rule.min_size:
+            raise self.too_few(day, len(eligible), self.rule.min_size, refused)
+        reasons = {id: refused.get(id, _ABSENT) for id in current}
+        reasons |= {row.id: f"in {self.rule.member_of}, industry {row.industry}" for row in eligible}
+        return Proposal(tuple(row.id for row in eligible), reasons)
+
+
+class LargestSelector(SnapshotSelector[LargestSelection]):
+    def __init__(self, definition: Common, market: Market, rule: LargestSelection) -> None:
+        super().__init__(definition, market, rule)
+        self.size = rule.size
+
+    def is_about_us(self, row: UniverseRow) -> bool:
+        return next(self.row_faults(row, row.day), None) is None
+
+    def row_faults(self, row: UniverseRow, day: date) -> Iterator[str]:
+        if not row.free_float_cap:
+            yield "its free-float value is not known"
+        yield from self.country_faults(row.id, day)
+        yield from self.venue_faults(row.id)
+
+    def _ranking(self, eligible: list[UniverseRow], refused: dict[str, str]) -> dict[str, Decimal]:
+        """Values from the largest down, one security for each issuer; ties go to the lower id."""
+        ranked: dict[str, Decimal] = {}
+        issuers: dict[str, str] = {}
+        for row in sorted(eligible, key=lambda each: (-(each.free_float_cap or ZERO), each.id)):
+            largest = issuers.setdefault(self.market.instrument(row.id).issuer_key, row.id)
+            if largest == row.id:
+                ranked[row.id] = row.free_float_cap or ZERO
+            else:
+                refused[row.id] = f"{largest} is its issuer's larger security"
+        return ranked
+
+    def select(self, day: date, current: Sequence[str]) -> Proposal:
+        eligible, refused = self.screen(day)
+        values, size = self._ranking(eligible, refused), self.rule.size
+        order = list(values)
+        if len(order) < size:
+            raise self.too_few(day, len(order), size, refused)
+        reasons = {id: refused.get(id, _ABSENT) for id in current}
+        reasons |= {id: f"ranks {rank} by free-float value" for rank, id in enumerate(order, 1)}
+        members, cut_off = order[:size], values[order[size - 1]]
+        newcomers = [id for id in members if id not in current]
+        for id in (id for id in order[size:] if id in current):
+            gap = 1 - values[id] / cut_off
+            reasons[id] += f", {percent(gap)} below number {size}"
+            if gap <= self.rule.buffer and newcomers:
+                displaced = newcomers.pop()
+                members[members.index(displaced)] = id
+                reasons[id] += ": within the buffer"
+        return Proposal(tuple(sorted(members)), reasons)
+
+    def faults(self, day: date, base: Sequence[str]) -> dict[str, list[str]]:
+        faults, shared = super().faults(day, base), self.issuer_faults(base)
+        if self.snapshot(day):
+            eligible, refused = self.screen(day)
+            values = list(self._ranking(eligible, refused).values())[: self.rule.size]
+            for row in eligible:
+                if row.id in faults and (row.free_float_cap or ZERO) < values[-1] * (1 - self.rule.buffer):
+                    faults[row.id].append(f"it is over {percent(self.rule.buffer)} smaller than number {self.size}")
+        return {id: faults[id] + shared[id] for id in base}

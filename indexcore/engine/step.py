@@ -1,0 +1,80 @@
+"""What one step of the engine works on, and what a calculator gives back."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, NamedTuple
+
+from indexcore.model.numbers import plain
+from indexcore.model.results import Event, Output, SeriesState
+from indexcore.model.working import Working
+
+if TYPE_CHECKING:
+    from indexcore.engine.market import Market
+
+
+class View(NamedTuple):
+    """The moment at which prices are read: a close, a tick, or a day's opening on the closes before it."""
+
+    day: date
+    at: datetime | None
+    closes_through: date
+
+    @classmethod
+    def close(cls, day: date) -> "View":
+        return cls(day, None, day)
+
+    @property
+    def is_opening(self) -> bool:
+        return self.at is None and self.closes_through < self.day
+
+
+class Step:
+    __slots__ = ("accept", "accepted", "before", "day", "out", "previous", "view", "workings")
+
+    def __init__(self, view: View, previous: date, out: Output, accept: bool) -> None:
+        self.view = view
+        self.day = view.day
+        #: The day of the last close.
+        self.previous = previous
+        self.out = out
+        #: An operator lets this close be published on carried prices; `accepted` says that it was needed.
+        self.accept = accept
+        self.accepted = False
+        #: Set to have the calculators show their work, by series.
+        self.workings: dict[str, Working] | None = None
+        #: The market as the last close saw it, which contributions are measured from.
+        self.before: Market | None = None
+
+    def event(self, series: str, kind: str, subject: str = "", **detail: object) -> None:
+        text = {name: plain(value) if isinstance(value, Decimal) else str(value) for name, value in detail.items()}
+        self.out.events.append(Event(series, self.day, self.view.at, kind, subject, text))
+
+
+class Quality(NamedTuple):
+    """What can be said of a value's inputs."""
+
+    flags: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    note: str = ""
+    #: At a tick: some member has traded today, and some member should have by now.
+    quoted: bool = False
+    overdue: bool = False
+
+    @classmethod
+    def joined(cls, qualities: Sequence["Quality"]) -> "Quality":
+        return cls(
+            tuple(sorted({flag for each in qualities for flag in each.flags})),
+            tuple(sorted({source for each in qualities for source in each.sources})),
+            "; ".join(each.note for each in qualities if each.note),
+            any(each.quoted for each in qualities),
+            any(each.overdue for each in qualities),
+        )
+
+
+class Reading(NamedTuple):
+    """A series after one step. `amounts` are its members' values, in the order of its basket."""
+
+    state: SeriesState
+    quality: Quality
+    amounts: Sequence[Decimal] = ()

@@ -1,0 +1,64 @@
+"""The one interface of every source of market data, real or demo."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import StrEnum
+from typing import Protocol
+
+from indexcore.model.records import Record
+
+
+class Want(StrEnum):
+    #: Close or Rate for each finished day from `first` to `last`.
+    CLOSES = "closes"
+    #: The latest Quote or RateQuote as of `moment`.
+    LATEST = "latest"
+    #: Quote or RateQuote through each day from `first` to `last`, enough to rebuild missed ticks.
+    BARS = "bars"
+    #: Dividend and Split dated from `first` to `last`.
+    ACTIONS = "actions"
+    #: Trade (or Candle) and Tape for each day from `first` to `last`.
+    TAPE = "tape"
+    #: Terms, ratings, industries and free floats as of `last`.
+    REFERENCE = "reference"
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    """An instrument or a currency pair, as one source names it."""
+
+    id: str
+    symbol: str
+    #: share, bond, commodity, index or rate.
+    kind: str
+    currency: str = ""
+    market: str = ""
+    #: The source's place in this instrument's chain, which its observations carry.
+    rank: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    want: Want
+    listings: tuple[Listing, ...]
+    first: date
+    last: date
+    #: Nothing later than this is returned.
+    moment: datetime
+
+
+class Feed(Protocol):
+    name: str
+
+    def fetch(self, request: Request) -> Iterable[Record]: ...
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Credentials:
+    login: str = ""
+    password: str = ""
+
+
+#: Looks up a connection by its id, such as `indexcore_twelvedata`.
+Secrets = Callable[[str], Credentials | None]

@@ -1,0 +1,58 @@
+"""Trading calendars from the exchange_calendars library, in the form that the workspace stores."""
+
+from datetime import date
+from functools import cache
+
+from indexcore.model.calendar import CLOSED, FIRST_PATTERN, Sessions
+from indexcore.model.reference import MOSCOW_CURRENCY_MARKET
+
+FIRST_DAY, LAST_DAY = date(1985, 1, 1), date(2062, 12, 31)
+
+#: Segments and successors that keep their operator's calendar.
+_SAME_AS = {
+    MOSCOW_CURRENCY_MARKET: "XMOS",
+    "MISX": "XMOS",
+    "XNGS": "XNAS",
+    "XNMS": "XNAS",
+    "XNCM": "XNAS",
+    "MTAA": "XMIL",
+    "MOTX": "XMIL",
+    "BMEX": "XMAD",
+    "WBAH": "XWBO",
+    "XMSM": "XDUB",
+    "XVTX": "XSWX",
+}
+#: The currency market traded on these days, which XMOS has as holidays.
+_CURRENCY_MARKET_OPEN = (
+    date(2022, 1, 7),
+    date(2022, 2, 23),
+    date(2025, 2, 24),
+    date(2025, 3, 10),
+    date(2025, 11, 1),
+    date(2026, 3, 9),
+    date(2026, 5, 11),
+)
+
+
+@cache
+def sessions(venue: str) -> Sessions | None:
+    """None for a venue that the library does not know."""
+    import exchange_calendars  # Half a second to import, and needed once for each venue.
+
+    name = _SAME_AS.get(venue, venue)
+    if name not in exchange_calendars.get_calendar_names():
+        return None
+    kind = type(exchange_calendars.get_calendar(name))
+    first = max(FIRST_DAY, kind.bound_min().date()) if kind.bound_min() else FIRST_DAY
+    last = min(LAST_DAY, kind.bound_max().date()) if kind.bound_max() else LAST_DAY
+    calendar = exchange_calendars.get_calendar(name, start=first.isoformat(), end=last.isoformat())
+    opens, closes = (times.dt.tz_convert(calendar.tz).dt for times in (calendar.opens, calendar.closes))
+    patterns: dict[tuple[int, ...], str] = {}
+    days = [CLOSED] * ((last - first).days + 1)
+    for day, *hours in zip(calendar.sessions.date, opens.hour, opens.minute, closes.hour, closes.minute, strict=True):
+        days[(day - first).days] = patterns.setdefault(tuple(hours), chr(FIRST_PATTERN + len(patterns)))
+    for day in _CURRENCY_MARKET_OPEN if venue == MOSCOW_CURRENCY_MARKET else ():
+        offset = (day - first).days
+        days[offset] = next(letter for letter in reversed(days[:offset]) if letter != CLOSED)
+    hours_text = tuple("{:02}:{:02}-{:02}:{:02}".format(*hours) for hours in patterns)
+    return Sessions(venue, str(calendar.tz), first, "".join(days), hours_text)

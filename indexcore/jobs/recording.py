@@ -1,0 +1,109 @@
+"""The one way in for inputs: imports, feeds, the demo market and decisions."""
+
+import getpass
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Literal
+
+from indexcore.definitions import Definition, Versions, from_version, to_version
+from indexcore.definitions.schema import parts_of
+from indexcore.errors import InputError
+from indexcore.feeds.calendars import sessions
+from indexcore.model import records as r
+from indexcore.store import inputs, published
+from indexcore.store.batches import Batch, Receipt
+from indexcore.store.database import Database
+
+BatchKind = Literal["setup", "import", "fetch", "demo", "decision"]
+#: What a user may add to a demo workspace: indices of their own over its instruments.
+_NOT_MARKET_DATA = {r.DefinitionVersion, r.DecidedBase}
+
+
+def current_actor() -> str:
+    """Who is at the command line."""
+    try:
+        return os.environ.get("INDEXCORE_ACTOR") or getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"
+
+
+@contextmanager
+def recording(db: Database, kind: BatchKind, actor: str, reason: str = "", *, dry_run: bool = False) -> Iterator[Batch]:
+    """Stores what the block adds to the batch, whole or not at all. Afterwards `batch.receipt` says what was new."""
+    with db.transaction() as connection:
+        batch = Batch(connection, kind, actor, reason)
+        yield batch
+        _add_calendars(batch)
+        batch.store()
+        _keep_demo_apart(batch)
+        if dry_run:
+            batch.receipt.batch_id = None
+            connection.rollback()
+
+
+def record(db: Database, kind: BatchKind, actor: str, records: Iterable[r.Record], reason: str = "") -> Receipt:
+    with recording(db, kind, actor, reason) as batch:
+        batch.add(records)
+    return batch.receipt
+
+
+def add_definition(batch: Batch, definition: Definition, effective: date | None = None, origin: str = "") -> None:
+    """Refuses a change that would reach into the published past without saying from when."""
+    where, code = f"{origin}: " if origin else "", definition.code
+    if not sessions(definition.calendar):
+        raise InputError(f"{where}field calendar = {definition.calendar!r}: no such calendar. Use a MIC such as XNAS")
+    stored = inputs.definitions(batch.connection, [code]).get(code)
+    if stored is None and effective:
+        raise InputError(f"{where}field effective = {effective}: {code} has no earlier version, so leave it out")
+    last = published.last_day(batch.connection, code)
+    if stored and last and stored.dated.get(effective or date.min) != definition:
+        if effective is None:
+            raise InputError(
+                f"{where}{code} has published values up to {last}, and this definition differs from theirs. Add "
+                "`effective = DATE` at the top: a later date changes only the future, an earlier one calls for a restatement"
+            )
+        if effective > stored.first.first_calculation:
+            require_same_shape(stored, definition, where)
+    batch.add([to_version(definition, effective)], origin)
+
+
+def require_same_shape(stored: Versions, definition: Definition, where: str = "") -> None:
+    """What a running index cannot change without becoming another index."""
+
+    def shape(each: Definition) -> dict[str, object]:
+        parts = parts_of(each)
+        return {
+            "kind": [part.kind for part in (each, *parts)],
+            "currency": each.currency,
+            "parts": each.series,
+            "launch": [part.launch for part in (each, *parts)],
+            "start": each.start,
+        }
+
+    old, new = shape(stored.first), shape(definition)
+    for name in old:
+        if old[name] != new[name]:
+            raise InputError(
+                f"{where}field {name} of {stored.code} cannot change in the middle of its life. Define a new index, "
+                f"or make the change effective from {stored.first.first_calculation} and restate"
+            )
+
+
+def _add_calendars(batch: Batch) -> None:
+    """A calendar is an input too, stored with the first instrument or index that follows it."""
+    venues = {each.venue for each in batch.staged_records(r.Instrument)}
+    venues |= {from_version(each).calendar for each in batch.staged_records(r.DefinitionVersion)}
+    missing = venues - {""} - inputs.venues_with_calendars(batch.connection) if venues else set()
+    batch.add(filter(None, map(sessions, sorted(missing))))
+
+
+def _keep_demo_apart(batch: Batch) -> None:
+    is_demo = inputs.is_demo(batch.connection)
+    if batch.kind == "demo" and not is_demo:
+        raise InputError(
+            "this workspace is for real data, so the demo market cannot go into it. Set another INDEXCORE_HOME"
+        )
+    if is_demo and batch.kind in ("import", "fetch") and batch.staged.keys() - _NOT_MARKET_DATA - {r.Sessions}:
+        raise InputError("this is a demo workspace, which takes no real data. Set INDEXCORE_HOME to another folder")

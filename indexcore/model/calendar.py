@@ -1,0 +1,79 @@
+"""Trading days and hours of a venue."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from indexcore.errors import Held
+from indexcore.model.clock import DAY
+
+CLOSED = "."
+FIRST_PATTERN = ord("A")
+
+
+@dataclass(frozen=True, slots=True)
+class Sessions:
+    """A venue's calendar as stored, so that a library's upgrade cannot change what a value was based on.
+
+    `days` has one letter for each calendar day from `first_day`: "." is closed, "A" trades during the first entry of
+    `hours` ("09:30-16:00", local time), "B" during the second, and so on.
+    """
+
+    venue: str
+    timezone: str
+    first_day: date
+    days: str
+    hours: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Calendar:
+    sessions: Sessions
+    corrections: Mapping[date, bool] = field(default_factory=dict)
+
+    def _pattern(self, day: date) -> str:
+        offset = (day - self.sessions.first_day).days
+        if not 0 <= offset < len(self.sessions.days):
+            first = self.sessions.first_day
+            last = first + timedelta(days=len(self.sessions.days) - 1)
+            raise Held(f"the calendar of {self.sessions.venue} covers {first} to {last}, and {day} is outside it")
+        return self.sessions.days[offset]
+
+    def is_open(self, day: date) -> bool:
+        corrected = self.corrections.get(day)
+        return self._pattern(day) != CLOSED if corrected is None else corrected
+
+    def shift(self, day: date, sessions: int) -> date:
+        """The trading day that many after `day`, or before it if negative. `day` itself need not be one."""
+        step = DAY if sessions > 0 else -DAY
+        for _ in range(abs(sessions)):
+            day += step
+            while not self.is_open(day):
+                day += step
+        return day
+
+    def on_or_before(self, day: date) -> date:
+        return day if self.is_open(day) else self.shift(day, -1)
+
+    def on_or_after(self, day: date) -> date:
+        return day if self.is_open(day) else self.shift(day, 1)
+
+    def between(self, first: date, last: date) -> Iterator[date]:
+        """Trading days, both ends included."""
+        days = map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
+        return filter(self.is_open, days)
+
+    def hours(self, day: date) -> tuple[datetime, datetime] | None:
+        """Opening and closing time. A day opened by a correction has the hours of the session before it."""
+        if not self.is_open(day):
+            return None
+        model = day
+        while self._pattern(model) == CLOSED:
+            model -= DAY
+        opens, closes = self.sessions.hours[ord(self._pattern(model)) - FIRST_PATTERN].split("-")
+        zone = ZoneInfo(self.sessions.timezone)
+        return (
+            datetime.combine(day, time.fromisoformat(opens), zone),
+            datetime.combine(day, time.fromisoformat(closes), zone),
+        )

@@ -1,0 +1,179 @@
+"""What was seen in the markets. A correction is a new observation with the same key.
+
+`source` names who reported it, and `rank` decides between sources: the lowest wins, then the latest recorded.
+"""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal
+
+#: An operator's override beats a file, and a file beats the vendors, which rank 1, 2, ... by their place in a chain.
+OPERATOR_RANK = -1
+FILE_RANK = 0
+FIRST_VENDOR_RANK = 1
+
+FILE = "file"
+OPERATOR = "operator"
+#: Sources of rates that the rules name.
+MOEX, CBR, ECB = "moex", "cbr", "ecb"
+
+
+@dataclass(frozen=True, slots=True)
+class Close:
+    """A closing price as traded, in the instrument's currency; for a bond, clean and in percent of face."""
+
+    id: str
+    day: date
+    price: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Quote:
+    """The last trade as of `time`."""
+
+    id: str
+    time: datetime
+    price: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Rate:
+    """A day's rate: `USD/RUB` is roubles per dollar. A `cbr` rate is dated the day it takes effect."""
+
+    pair: str
+    day: date
+    rate: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+    #: When an official rate was first seen, if that was on the day it was set. Else ticks assume the usual hour.
+    published_at: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class RateQuote:
+    pair: str
+    time: datetime
+    rate: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Dividend:
+    """Gross, per share as traded on the ex-date. It has an ex-date, a record date or both. Amount 0 cancels it."""
+
+    id: str
+    amount: Decimal
+    ex_date: date | None = None
+    record_date: date | None = None
+    #: The instrument's own if empty.
+    currency: str = ""
+    known_on: date | None = None
+    #: Tells apart two dividends of one share and date, such as a regular and a special one.
+    label: str = ""
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Split:
+    """`day` is the first at the new price. A ratio of 1 cancels it."""
+
+    id: str
+    day: date
+    new_per_old: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Accrued:
+    """A vendor's accrued interest, in money per bond. Used only for a bond without coupon terms."""
+
+    id: str
+    day: date
+    amount: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Coupon:
+    """A vendor's coupon, in money per bond. Used only beside a vendor's accrued interest."""
+
+    id: str
+    day: date
+    amount: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Trade:
+    """`quantity` is in grams for gold; 0 cancels the trade. A negative `trade_no` is the reader's own numbering."""
+
+    id: str
+    time: datetime
+    trade_no: int
+    price: Decimal
+    quantity: Decimal
+    board: str
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Candle:
+    """One minute of order-book trading: `volume` in grams, `turnover` in roubles."""
+
+    id: str
+    begin: datetime
+    volume: Decimal
+    turnover: Decimal
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Tape:
+    """A statement that all of a day's trades (or candles) before `through` are stored, even if there were none.
+
+    Trades from a file need no such statement: the file is taken as the whole tape of each day that it has.
+    """
+
+    id: str
+    day: date
+    form: Literal["trades", "candles"]
+    through: datetime
+    source: str = FILE
+    rank: int = FILE_RANK
+
+
+@dataclass(frozen=True, slots=True)
+class Halt:
+    """An `end` equal to `start` cancels it."""
+
+    id: str
+    start: datetime
+    end: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Rejection:
+    """An input that was set aside, and why. `id` is an instrument or a currency pair."""
+
+    id: str
+    day: date
+    source: str
+    #: As received.
+    value: str
+    reason: str
+    #: None for a close.
+    time: datetime | None = None
+    #: It may be right, and waits for an operator. A close that needs it is held until then.
+    held: bool = False

@@ -1,0 +1,122 @@
+"""What the instruments are, and where their prices come from."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from indexcore.model.numbers import HUNDRED
+
+InstrumentKind = Literal["share", "bond", "commodity", "index"]
+DayCount = Literal["ACT/ACT-ICMA", "30E/360", "30/360", "ACT/360", "ACT/365F"]
+Agency = Literal["S&P", "Fitch", "Moody's"]
+
+PENCE = "GBX"
+#: The calendar of the Moscow currency and metals market, which differs from the stock market's XMOS.
+MOSCOW_CURRENCY_MARKET = "MOEX-FX"
+
+
+@dataclass(frozen=True, slots=True)
+class Instrument:
+    id: str
+    kind: InstrumentKind
+    #: ISO 4217, or GBX for pence.
+    currency: str
+    name: str = ""
+    issuer: str = ""
+    isin: str = ""
+    #: A MIC. Where it is empty or has no known calendar, the index's own calendar serves.
+    venue: str = ""
+    country: str = ""
+
+    @property
+    def issuer_key(self) -> str:
+        """A security with no named issuer is its own."""
+        return self.issuer or self.id
+
+
+#: Known to every workspace.
+STANDARD_INSTRUMENTS = (
+    Instrument("GLDRUB_TOM", "commodity", "RUB", "Gold, settled tomorrow, per gram", venue=MOSCOW_CURRENCY_MARKET),
+    Instrument("XAU_LONDON_PM", "commodity", "USD", "London afternoon gold price, per troy ounce", venue="XLON"),
+    Instrument("NTTR", "index", "USD", "NASDAQ-100 Technology Sector Total Return", venue="XNAS"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class BondTerms:
+    """Without a coupon rate, a frequency, a maturity and a day count, a vendor's accrued interest is needed."""
+
+    id: str
+    #: At issue, before any amortisation.
+    face: Decimal
+    #: The number of bonds.
+    outstanding: Decimal
+    coupon_pct: Decimal | None = None
+    coupons_per_year: int | None = None
+    maturity: date | None = None
+    day_count: DayCount | None = None
+    #: Interest runs from here, which makes the first period irregular unless it is a coupon date.
+    issue_date: date | None = None
+    #: Needed only for a long first period.
+    first_coupon: date | None = None
+    #: A bond that matures on a month's last day pays on each month's last day.
+    end_of_month: bool = False
+    #: The terms hold from this day; None is from the beginning.
+    as_of: date | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Redemption:
+    """Principal repaid before maturity: `amount` of face per bond (0 cancels it), or all that is left if None."""
+
+    id: str
+    day: date
+    amount: Decimal | None = None
+    price_pct: Decimal = HUNDRED
+
+
+@dataclass(frozen=True, slots=True)
+class Rating:
+    """An issue's rating from `day`. An empty grade is a withdrawal."""
+
+    id: str
+    day: date
+    agency: Agency
+    grade: str
+
+
+@dataclass(frozen=True, slots=True)
+class IssuerFacts:
+    """What the bond criteria ask about an issuer, from `day`. `market_cap` is in the index's currency."""
+
+    issuer: str
+    day: date
+    sector: Literal["government", "corporate"]
+    market_cap: Decimal | None = None
+    in_default: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class UniverseRow:
+    """The rows of one day are a snapshot. `member_of` holds index codes, separated by spaces."""
+
+    day: date
+    id: str
+    member_of: str = ""
+    industry: str = ""
+    free_float_cap: Decimal | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SourceLink:
+    """One link in the chain of an instrument or a currency pair: `position` 1 is asked first, from `start` to `end`."""
+
+    id: str
+    position: int
+    source: str
+    symbol: str
+    #: The vendor's own name for the venue or board, where it needs one.
+    market: str = ""
+    start: date | None = None
+    end: date | None = None

@@ -1,0 +1,17 @@
+"""Users' text stays text, on a terminal and in a spreadsheet."""
+
+import re
+
+DEMO_NOTICE = "DEMO: a fictional market. These are not real index values."
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, so that they cannot redraw a terminal or forge a line."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """A leading apostrophe keeps a CSV cell from being run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text

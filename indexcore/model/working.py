@@ -1,0 +1,86 @@
+"""How a value came about: its inputs and its arithmetic."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from indexcore.model.numbers import ONE, ZERO
+
+#: traded: the day's own price. last-close: the venue is shut, or the day's first trade is still to come.
+#: stale: a newer price should exist. reference: the operator's price after a reorganisation. repaid: none is needed.
+MarkState = Literal["traded", "last-close", "stale", "suspended", "frozen", "reference", "repaid"]
+
+
+class Mark(NamedTuple):
+    """The price that a step uses for one instrument, in the instrument's currency."""
+
+    id: str
+    price: Decimal
+    state: MarkState
+    source: str
+    rank: int
+    #: The day of a close, or the time of a trade.
+    observed: date | datetime
+    #: The observed price was divided by this, for splits since.
+    split: Decimal = ONE
+
+
+class RateUsed(NamedTuple):
+    pair: str
+    rate: Decimal
+    source: str
+    rank: int
+    observed: date | datetime
+    #: It is older than the day's own would be.
+    carried: bool = False
+
+
+class Conversion(NamedTuple):
+    """From one currency to another: times `numerator`, over `denominator`. Kept apart so that nothing is cut early."""
+
+    numerator: Decimal = ONE
+    denominator: Decimal = ONE
+    rates: tuple[RateUsed, ...] = ()
+
+    def of(self, amount: Decimal) -> Decimal:
+        return amount * self.numerator / self.denominator
+
+
+@dataclass(frozen=True, slots=True)
+class Holding:
+    """One member of a series in one step. `value` and `income` are in the index's currency, after its coefficient."""
+
+    id: str
+    coefficient: Decimal
+    value: Decimal
+    weight: Decimal
+    #: None for a composite's part.
+    mark: Mark | None = None
+    currency: str = ""
+    conversion: Conversion = field(default_factory=Conversion)
+    income: Decimal = ZERO
+    #: Index points since the last close, unrounded. None on the first day.
+    contribution: Decimal | None = None
+    #: bond: face, accrued, paid, quantity. composite: level.
+    extras: dict[str, Decimal] = field(default_factory=dict)
+
+
+class Line(NamedTuple):
+    """One step of arithmetic: `name` = `formula` = `numbers` = `result`."""
+
+    name: str
+    formula: str
+    numbers: str
+    result: Decimal
+
+
+@dataclass(slots=True)
+class Working:
+    series: str
+    kind: str
+    holdings: list[Holding] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
+    divisor: Decimal | None = None
+    #: The published level that contributions are measured from.
+    previous: Decimal | None = None

@@ -1,0 +1,103 @@
+"""Connections, transactions and locks, with the database's failures turned into clear messages."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import psycopg2
+from sqlalchemy import Connection, Row, create_engine, event, make_url, text
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from indexcore.errors import StoreError
+
+SCHEMA = "indexcore"
+# Digests are taken over rows as text, so the formats of dates and times are fixed here.
+# Compiling a query takes longer than any of ours runs.
+_SESSION = (
+    f"SET search_path = {SCHEMA}; SET timezone = 'UTC'; SET datestyle = 'ISO'; SET jit = off; SET work_mem = '64MB'"
+)
+_NOTHING_LOST = "The unfinished step was rolled back and nothing stored before it is lost"
+_OUT_OF_SPACE = "53100"
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        try:
+            self.url = make_url(url).set(drivername="postgresql+psycopg2")
+        except (ArgumentError, ValueError):
+            raise StoreError("the database address must look like postgresql://user:password@host/name") from None
+        defaults = {"connect_timeout": 10, "keepalives_idle": 30, "application_name": "indexcore"}
+        arguments = {name: value for name, value in defaults.items() if name not in self.url.query}
+        self.engine = create_engine(self.url, pool_pre_ping=True, hide_parameters=True, connect_args=arguments)
+        event.listen(self.engine, "connect", _prepare_session)
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """Commits if the block ends normally."""
+        try:
+            with self.engine.begin() as connection:
+                yield connection
+        except (DBAPIError, psycopg2.Error) as error:
+            explained = self._explained(error.orig if isinstance(error, DBAPIError) else error)
+            if explained is None:
+                raise
+            raise explained from None
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """For reading: every query sees the database as it was at the first one."""
+        with self.transaction() as connection:
+            execute(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def _explained(self, error: BaseException | None) -> StoreError | None:
+        code, said = getattr(error, "pgcode", None) or "", next(iter(str(error).strip().splitlines()), "")
+        where = f"database {self.url.database} on {self.url.host or 'this machine'}"
+        if code == _OUT_OF_SPACE or "No space left on device" in said:
+            return StoreError(
+                f"the disk of {where} is full ({said}). {_NOTHING_LOST}; free some space and run it again"
+            )
+        if code.startswith(("08", "57P")) or (
+            not code and isinstance(error, psycopg2.DatabaseError | psycopg2.InterfaceError)
+        ):
+            return StoreError(
+                f"no connection to {where}: {said}. A step is stored whole or not at all; "
+                "run it again once the database is back"
+            )
+        if isinstance(error, psycopg2.OperationalError) or code in ("42501", "25006"):
+            return StoreError(f"{where} refused: {said}. {_NOTHING_LOST}")
+        return None
+
+
+def _prepare_session(connection: Any, _record: object) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(_SESSION)
+    connection.commit()
+
+
+def execute(connection: Connection, sql: str, /, **parameters: object) -> int:
+    """Returns the number of rows affected."""
+    return connection.execute(text(sql), parameters).rowcount
+
+
+def rows(connection: Connection, sql: str, /, **parameters: object) -> Sequence[Row[Any]]:
+    return connection.execute(text(sql), parameters).all()
+
+
+def scalar(connection: Connection, sql: str, /, **parameters: object) -> Any:
+    return connection.execute(text(sql), parameters).scalar()
+
+
+def lock(connection: Connection, name: str) -> None:
+    """Waits for the named lock and keeps it until the transaction ends, or its process dies."""
+    execute(connection, "SELECT pg_advisory_xact_lock(hashtextextended(:name, 0))", name=f"{SCHEMA} {name}")
+
+
+def copy_in(connection: Connection, table: str, columns: str, data: str) -> None:
+    """`data` is in COPY's text format."""
+    with connection.connection.cursor() as cursor:  # type: ignore[attr-defined]
+        cursor.copy_expert(f"COPY {table} ({columns}) FROM STDIN", io.StringIO(data), size=1 << 18)

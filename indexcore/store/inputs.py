@@ -1,0 +1,113 @@
+"""Reading inputs, as they were known up to a batch."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection
+
+from indexcore.definitions import Versions, from_version
+from indexcore.errors import InputError
+from indexcore.model.judgements import DefinitionVersion, Option
+from indexcore.model.records import Record
+from indexcore.model.reference import Instrument
+from indexcore.store.batches import as_record
+from indexcore.store.database import rows, scalar
+from indexcore.store.tables import TABLES
+
+Kind = TypeVar("Kind", bound=Record)
+EVERYTHING = 2**62
+
+
+@dataclass(frozen=True, slots=True)
+class BatchInfo:
+    id: int
+    kind: str
+    actor: str
+    reason: str
+    details: dict[str, Any]
+    recorded_at: datetime
+
+
+def last_batch(connection: Connection) -> int:
+    found: int = scalar(connection, "SELECT coalesce(max(id), 0) FROM batches")
+    return found
+
+
+def read(
+    connection: Connection, kind: type[Kind], where: str = "true", /, *, known: int = EVERYTHING, **parameters: object
+) -> list[Kind]:
+    """Every version, in the order of recording."""
+    table = TABLES[kind]
+    sql = f"SELECT {table.columns} FROM {table.name} t WHERE batch_id <= :known AND ({where}) ORDER BY batch_id"
+    return [as_record(kind, row) for row in rows(connection, sql, known=known, **parameters)]
+
+
+def current(connection: Connection, kind: type[Kind], ids: Collection[str] | None = None) -> list[Kind]:
+    """The latest version of each row from each source; with `ids`, of those instruments only."""
+    table = TABLES[kind]
+    keys, where = ", ".join(table.keys("t")), "true" if ids is None else "id = ANY(:ids)"
+    sql = (
+        f"SELECT DISTINCT ON ({keys}) {table.columns} FROM {table.name} t WHERE {where} ORDER BY {keys}, batch_id DESC"
+    )
+    return [as_record(kind, row) for row in rows(connection, sql, ids=list(ids or ()))]
+
+
+def instruments(connection: Connection, ids: Collection[str] | None = None) -> dict[str, Instrument]:
+    return {each.id: each for each in current(connection, Instrument, ids)}
+
+
+def option(connection: Connection, name: str) -> str:
+    versions = read(connection, Option, "name = :name", name=name)
+    return versions[-1].value if versions else ""
+
+
+def is_demo(connection: Connection) -> bool:
+    return option(connection, "market") == "demo"
+
+
+def definitions(
+    connection: Connection, codes: Collection[str] | None = None, known: int = EVERYTHING
+) -> dict[str, Versions]:
+    """By code, in the order in which the indices were first defined."""
+    by_code: dict[str, list[DefinitionVersion]] = {}
+    where = "true" if codes is None else "code = ANY(:codes)"
+    for version in read(connection, DefinitionVersion, where, known=known, codes=list(codes or ())):
+        by_code.setdefault(version.code, []).append(version)
+    return {code: Versions((each.effective, from_version(each)) for each in found) for code, found in by_code.items()}
+
+
+def definition(connection: Connection, series: str, known: int = EVERYTHING) -> Versions:
+    """The index that has this code or this series. Letter case does not matter."""
+    wanted = series.strip().upper()
+    code = wanted.partition(".")[0]
+    versions = definitions(connection, [code.replace("\0", "")], known).get(code)
+    if versions is None:
+        codes = [row[0] for row in rows(connection, "SELECT DISTINCT code FROM definitions ORDER BY 1 LIMIT 20")]
+        raise InputError(f"there is no index {series!r}. The indices are {', '.join(codes)}")
+    if wanted not in versions.latest.series:
+        raise InputError(f"{code} has no series {series!r}. Its series are {', '.join(versions.latest.series)}")
+    return versions
+
+
+def batches(connection: Connection, *, ids: Collection[int] | None = None, kind: str | None = None) -> list[BatchInfo]:
+    where = ["true", *(["id = ANY(:ids)"] if ids is not None else []), *(["kind = :kind"] if kind else [])]
+    sql = f"SELECT id, kind, actor, reason, details, recorded_at FROM batches WHERE {' AND '.join(where)} ORDER BY id"
+    return [BatchInfo(*row) for row in rows(connection, sql, ids=list(ids or ()), kind=kind)]
+
+
+def has_market_data(connection: Connection) -> bool:
+    tables = ("closes", "quotes", "rates", "rate_quotes", "trades", "candles", "universe", "bonds", "decided_bases")
+    return bool(scalar(connection, "SELECT " + " OR ".join(f"EXISTS (SELECT FROM {name})" for name in tables)))
+
+
+def venues_with_calendars(connection: Connection) -> set[str]:
+    return {row[0] for row in rows(connection, "SELECT DISTINCT venue FROM sessions")}
+
+
+def close_on(connection: Connection, id: str, day: date) -> Decimal | None:
+    sql = "SELECT price FROM closes WHERE id = :id AND day = :day ORDER BY rank, batch_id DESC LIMIT 1"
+    price: Decimal | None = scalar(connection, sql, id=id, day=day)
+    return price

@@ -1,0 +1,264 @@
+"""Loads what the engine needs for some indices over a span of days, and no more: a tick's cost must not grow with history.
+
+Whatever the span, the engine must see every input that bears on its days. That is what lets a day-by-day run, a
+backfill and a later verification agree.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Connection
+
+from indexcore.definitions import Versions
+from indexcore.definitions.schema import Bond, Commodity, Definition, Equity, Fixing, Part, parts_of
+from indexcore.engine.closes import Closes, Origin
+from indexcore.engine.market import Market
+from indexcore.engine.review_days import fridays
+from indexcore.model import records as r
+from indexcore.model.clock import DAY, moscow
+from indexcore.model.reference import MOSCOW_CURRENCY_MARKET
+from indexcore.model.results import State
+from indexcore.store.database import rows
+from indexcore.store.inputs import Kind, read
+
+#: Longer than any run of holidays, settlement cycle or disagreement between vendors about a date.
+MARGIN = timedelta(days=40)
+_SEPARATOR = "\x1f"
+_LIVE = "batch_id <= :known"
+
+
+@dataclass(slots=True)
+class Scope:
+    """`first` is the day of the state that the engine starts from, or the first day of an index with none."""
+
+    indices: Sequence[tuple[Versions, State | None]]
+    first: date
+    last: date
+    #: Also load the trades and quotes from this day to `last`.
+    ticks_from: date | None = None
+    #: Also load what a selection needs, whether or not a review is scheduled in the span.
+    selecting: bool = False
+    extra_ids: Collection[str] = field(default_factory=tuple)
+
+
+def load_market(connection: Connection, known: int, scope: Scope) -> Market:
+    return _Loader(connection, known, scope).market()
+
+
+def instruments_in_scope(connection: Connection, known: int, scope: Scope) -> list[r.Instrument]:
+    """Members, and the candidates of any review in the span: all that may need a price."""
+    return list(_Loader(connection, known, scope).instruments.values())
+
+
+def load_history(connection: Connection, known: int, id: str, last: date) -> Market:
+    closes = Closes()
+    _add_closes(connection, closes, "id = :id AND day <= :last", known=known, id=id, last=last)
+    return Market(read(connection, r.Instrument, "id = :id", known=known, id=id), closes)
+
+
+def _add_closes(connection: Connection, closes: Closes, where: str, **parameters: Any) -> None:
+    # A row for each day, not for each price: the driver would spend longer on the rows than the engine on the sums.
+    sql = f"""SELECT day, source, rank, string_agg(id, chr({ord(_SEPARATOR)})), string_agg(price::text, ' ')
+              FROM closes WHERE {_LIVE} AND {where} GROUP BY day, batch_id, source, rank ORDER BY day, batch_id, source, rank"""
+    last_ids, ids = "", list[str]()
+    for day, source, rank, joined_ids, prices in rows(connection, sql, **parameters):
+        if joined_ids != last_ids:
+            last_ids, ids = joined_ids, joined_ids.split(_SEPARATOR)
+        closes.add(day, dict(zip(ids, map(Decimal, prices.split()), strict=True)), Origin(source, rank))
+
+
+class _Loader:
+    def __init__(self, connection: Connection, known: int, scope: Scope) -> None:
+        self._connection, self._scope = connection, scope
+        self._records: list[r.Record] = []
+        self._definitions: list[Definition] = [
+            each for versions, _ in scope.indices for each in versions.dated.values()
+        ]
+        self._parts = [part for definition in self._definitions for part in parts_of(definition)]
+        self._fixings = [part for part in self._parts if isinstance(part, Fixing)]
+        states = [series for _, state in scope.indices if state for series in state.series.values()]
+        #: The reserve value looks back to the oldest fixing that its spread may use.
+        self._first = min([scope.first, *(series.fixings[0][0] for series in states if series.fixings)])
+        self._parameters: dict[str, Any] = {
+            "known": known,
+            "first": self._first,
+            "last": scope.last,
+            "early": self._first - MARGIN,
+            "late": scope.last + MARGIN,
+        }
+        held = {id for each in states if each.basket and each.basket.kind != "composite" for id in each.basket.members}
+        self._parameters["ids"] = sorted(
+            self._with_relatives({*held, *scope.extra_ids, *self._named(), *self._candidates()})
+        )
+        self.instruments = {each.id: each for each in self._load(r.Instrument, "id = ANY(:ids)")}
+
+    def _load(self, kind: type[Kind], where: str, **parameters: Any) -> list[Kind]:
+        found = read(self._connection, kind, where, **self._parameters | parameters)
+        self._records += found
+        return found
+
+    def _named(self) -> Iterator[str]:
+        """Instruments that the definitions name."""
+        for part in self._parts:
+            if isinstance(part, Commodity | Fixing):
+                yield part.instrument
+            if isinstance(part, Fixing):
+                yield part.reserve.id
+            if isinstance(part, Equity | Commodity) and part.history:
+                until = part.history.until or (None if part.launch else part.first_calculation)
+                if until and self._first <= until + MARGIN:
+                    yield part.history.id
+            if part.launch and self._first <= part.launch.date:
+                yield from part.launch.coefficients or part.launch.weights
+
+    def _candidates(self) -> set[str]:
+        """Securities that may join a base in the span."""
+        based = [part for part in self._parts if isinstance(part, Equity | Bond)]
+        if not based:
+            return set()
+        scope, series = self._scope, sorted({part.code for part in based})
+        launching = {name for versions, state in scope.indices if not state for name in versions.first.series}
+        standing = f"""series = ANY(:launching) AND day = (SELECT max(day) FROM decided_bases b
+                       WHERE b.series = t.series AND b.day < :first AND b.{_LIVE})"""
+        in_span = "series = ANY(:series) AND day BETWEEN :first AND :late"
+        decided = self._load(r.DecidedBase, f"{in_span} OR {standing}", series=series, launching=sorted(launching))
+        changes = self._load(r.BaseChange, in_span, series=series)
+        ids = {id for base in decided for id in base.members} | {change.id for change in changes}
+        reviewed = launching | {base.series for base in decided} | {change.series for change in changes}
+        selecting = [part for part in based if part.selection and (part.code in reviewed or self._is_reviewed(part))]
+        if ages := [
+            part.selection.max_snapshot_age_days for part in selecting if isinstance(part, Equity) and part.selection
+        ]:
+            oldest = scope.first - timedelta(days=max(ages))
+            ids |= {row.id for row in self._load(r.UniverseRow, "day BETWEEN :oldest AND :last", oldest=oldest)}
+        if any(isinstance(part, Bond) for part in selecting):
+            alive = f"SELECT DISTINCT id FROM bonds WHERE {_LIVE} AND coalesce(maturity >= :first, true)"
+            ids |= {row.id for row in rows(self._connection, alive, **self._parameters)}
+            self._load(r.Rating, "day <= :last AND id = ANY(:ids)", ids=sorted(ids))
+            self._load(r.IssuerFacts, "day <= :last")
+        return ids
+
+    def _is_reviewed(self, part: Part) -> bool:
+        first, last = self._scope.first, self._scope.last + 14 * DAY
+        return self._scope.selecting or any(first <= day <= last for day in fridays(part.review, first.year, last.year))
+
+    def _with_relatives(self, ids: set[str]) -> set[str]:
+        """Successors may join a base, and a renamed share starts from its predecessor's price."""
+        self._parameters["ids"] = sorted(ids)
+        family = read(self._connection, r.Reorganisation, "id = ANY(:ids) OR successor = ANY(:ids)", **self._parameters)
+        relatives = {id for each in family for id in (each.id, each.successor) if id}
+        if relatives <= ids:
+            self._records += family
+            return ids
+        return self._with_relatives(ids | relatives)
+
+    def market(self) -> Market:
+        kinds = {each.kind for each in self.instruments.values()}
+        self._load_calendars()
+        stopped = {each.id for each in self._load(r.Suspension, "id = ANY(:ids)")}
+        stopped |= {each.id for each in self._records if isinstance(each, r.Reorganisation)}
+        codes = [versions.code for versions, _ in self._scope.indices]
+        self._load(r.Acceptance, "index_code = ANY(:codes) AND day BETWEEN :first AND :last", codes=codes)
+        self._load(r.Rejection, "id = ANY(:ids) AND day BETWEEN :first AND :last AND held")
+        self._load(r.Split, "id = ANY(:ids) AND day <= :late")
+        if "share" in kinds:
+            # Every version of a dividend is needed once any of them, such as a late correction, falls in the span.
+            touched = "greatest(ex_date, record_date, known_on) >= :early AND least(ex_date, record_date) <= :late"
+            self._load(
+                r.Dividend,
+                f"""id = ANY(:ids) AND ({touched} OR id IN (
+                    SELECT id FROM dividends WHERE id = ANY(:ids) AND {_LIVE} AND {touched} AND known_on >= :early
+                    AND least(ex_date, record_date) < :first))""",
+            )
+        if "bond" in kinds:
+            self._load(r.BondTerms, "id = ANY(:ids)")
+            self._load(r.Redemption, "id = ANY(:ids)")
+            self._load(r.Accrued, "id = ANY(:ids) AND day BETWEEN :early AND :last")
+            self._load(r.Coupon, "id = ANY(:ids) AND day BETWEEN :early AND :late")
+        self._load_rates()
+        self._load_trading()
+        return Market(self._records, self._closes(stopped))
+
+    def _load_calendars(self) -> None:
+        venues = {MOSCOW_CURRENCY_MARKET, *(each.venue for each in self.instruments.values())}
+        names = sorted(venues | {definition.calendar for definition in self._definitions})
+        self._load(r.Sessions, "venue = ANY(:venues)", venues=names)
+        self._load(r.CalendarDay, "venue = ANY(:venues)", venues=names)
+        for metal in (each for each in self.instruments.values() if each.kind == "commodity"):
+            traded = " OR ".join(
+                f"""EXISTS (SELECT FROM {table} WHERE id = :id AND {_LIVE} AND {column} >= d AT TIME ZONE 'Europe/Moscow'
+                    AND {column} < (d + interval '1 day') AT TIME ZONE 'Europe/Moscow' OFFSET 0)"""
+                for table, column in (("quotes", "time"), ("trades", "time"), ("candles", "begin"))
+            )
+            sql = f"""SELECT d::date FROM generate_series(CAST(:since AS timestamp), CAST(:last AS timestamp), '1 day') d
+                      WHERE {traded}"""
+            days = rows(self._connection, sql, id=metal.id, since=self._scope.first - 14 * DAY, **self._parameters)
+            self._records += [r.CalendarDay(metal.venue, day, True) for (day,) in days]
+
+    def _load_rates(self) -> None:
+        currencies = {each.currency for each in (*self.instruments.values(), *self._definitions)}
+        currencies |= {each.currency for each in self._records if isinstance(each, r.Dividend) and each.currency}
+        if len(currencies) < 2:
+            return
+        rules = [each.rates for each in (*self._parts, *self._definitions)]
+        age = max(max(each.max_age_days, each.official_max_age_days) for each in rules)
+        age += max((each.reserve.max_age_days for each in self._fixings), default=0)
+        codes = sorted(currencies | {"EUR", "USD", "GBP"})
+        pairs = "split_part(pair, '/', 1) = ANY(:codes) AND split_part(pair, '/', 2) = ANY(:codes)"
+        span = {"oldest": self._first - timedelta(days=age + 14), "tomorrow": self._scope.last + DAY}
+        self._load(r.Rate, f"day BETWEEN :oldest AND :tomorrow AND {pairs}", codes=codes, **span)
+        if self._scope.ticks_from:
+            hours = {"opens": moscow(self._scope.ticks_from), "closes": moscow(self._scope.last + DAY)}
+            self._load(r.RateQuote, f"time >= :opens AND time < :closes AND {pairs}", codes=codes, **hours)
+
+    def _load_trading(self) -> None:
+        scope, closes = self._scope, moscow(self._scope.last + DAY)
+        if self._fixings:
+            span = {
+                "ids": sorted({each.instrument for each in self._fixings}),
+                "opens": moscow(scope.first),
+                "closes": closes,
+            }
+            self._load(r.Trade, "id = ANY(:ids) AND time >= :opens AND time < :closes", **span)
+            self._load(r.Candle, "id = ANY(:ids) AND begin >= :opens AND begin < :closes", **span)
+            self._load(r.Tape, "id = ANY(:ids) AND day BETWEEN :first AND :last", **span)
+            self._load(r.Halt, "id = ANY(:ids) AND start < :closes", **span)
+        if scope.ticks_from is None:
+            return
+        hours = {"opens": moscow(scope.ticks_from), "closes": closes}
+        for id, board in sorted({(part.instrument, part.board) for part in self._parts if isinstance(part, Commodity)}):
+            # The tape gives last trades too. Ticks fall on whole minutes, so each minute's last is enough.
+            sql = f"""SELECT DISTINCT ON (minute) id, time, price, source, rank FROM (
+                          SELECT DISTINCT ON (day, trade_no) *, date_trunc('minute', time - interval '1 microsecond') AS minute
+                          FROM trades, LATERAL (SELECT (time AT TIME ZONE 'Europe/Moscow')::date AS day) d
+                          WHERE id = :id AND board = :board AND time >= :opens AND time < :closes AND {_LIVE}
+                          ORDER BY day, trade_no, rank, batch_id DESC) winners
+                      WHERE quantity > 0 ORDER BY minute, time DESC, abs(trade_no) DESC"""
+            found = rows(self._connection, sql, id=id, board=board, **hours, **self._parameters)
+            self._records += [r.Quote(*row) for row in found]
+        self._load(r.Quote, "id = ANY(:ids) AND time >= :opens AND time < :closes", **hours)
+
+    def _closes(self, stopped: set[str]) -> Closes:
+        closes, parameters = Closes(), self._parameters
+        _add_closes(self._connection, closes, "id = ANY(:ids) AND day BETWEEN :first AND :last", **parameters)
+        # Prices to carry: the last before the span, and all those of a stopped share, whose latest may not count.
+        last_before = f"""(id, day) IN (SELECT wanted, (SELECT max(day) FROM closes WHERE id = wanted AND day < :first AND {_LIVE})
+                          FROM unnest(CAST(:ids AS text[])) wanted)"""
+        complete = stopped | closes.on(self._first).keys() - {each.reserve.id for each in self._fixings}
+        lacking = [id for id in parameters["ids"] if id not in complete]
+        if lacking:
+            _add_closes(self._connection, closes, last_before, **parameters | {"ids": lacking})
+        if stopped:
+            _add_closes(
+                self._connection, closes, "id = ANY(:ids) AND day < :first", **parameters | {"ids": sorted(stopped)}
+            )
+        if starts := {
+            part.start.date for part in self._parts if isinstance(part, Equity) and part.history and part.start
+        }:
+            histories = [part.history.id for part in self._parts if isinstance(part, Equity) and part.history]
+            where = "id = ANY(:ids) AND id = ANY(:histories) AND day = ANY(:starts) AND day < :first"
+            _add_closes(self._connection, closes, where, histories=histories, starts=sorted(starts), **parameters)
+        return closes

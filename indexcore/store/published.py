@@ -1,0 +1,171 @@
+"""Reading what was published."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from indexcore.model.clock import MOSCOW
+from indexcore.model.results import Basket, Event, Output, Setting, Value
+from indexcore.store import states
+from indexcore.store.database import rows, scalar
+from indexcore.store.inputs import EVERYTHING
+from indexcore.store.publishing import COLUMNS, Change, PublicationKind
+from indexcore.store.states import standing
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """A published value. `at` is None for a close, else the tick in Moscow time."""
+
+    series: str
+    day: date
+    at: datetime | None
+    value: Decimal
+    flags: tuple[str, ...]
+    sources: tuple[str, ...]
+    note: str
+    publication_id: int
+    published_at: datetime
+    #: A restatement changed its digits.
+    restated: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Publication:
+    id: int
+    index_code: str
+    kind: PublicationKind
+    known_through: int
+    first_day: date
+    last_day: date
+    actor: str
+    reason: str
+    approved_by: str
+    software: str
+    published_at: datetime
+    seal: str
+
+
+def _moscow(at: datetime | None) -> datetime | None:
+    return at and at.astimezone(MOSCOW)
+
+
+def last_publication(connection: Connection, code: str, as_of: datetime | None = None) -> int:
+    sql = "SELECT max(id) FROM publications WHERE index_code = :code AND (:as_of IS NULL OR published_at <= :as_of)"
+    return scalar(connection, sql, code=code, as_of=as_of) or 0
+
+
+def last_day(connection: Connection, code: str) -> date | None:
+    """The latest day with any value of the index, a close or a tick."""
+    found = [each.day for hourly in (False, True) if (each := latest(connection, code, hourly=hourly))]
+    return max(found, default=None)
+
+
+def levels(
+    connection: Connection,
+    series: str,
+    first: date | None = None,
+    last: date | None = None,
+    *,
+    hourly: bool = False,
+    as_of: datetime | None = None,
+    newest_first: bool = False,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[Level]:
+    """Closes, or ticks, as they stand now or as they stood at `as_of`."""
+    upto = last_publication(connection, series.partition(".")[0], as_of) if as_of else EVERYTHING
+    order = ", ".join(f"v.{column} {'DESC' if newest_first else 'ASC'}" for column in ("day", "at")[: 1 + hourly])
+    found = rows(
+        connection,
+        f"""SELECT v.day, v.at, v.value, v.flags, v.sources, v.note, v.publication_id,
+                   (SELECT published_at FROM publications p WHERE p.id = v.publication_id),
+                   v.version > 1 AND EXISTS (SELECT FROM changes c WHERE c.series = v.series AND c.day = v.day
+                                             AND c.at IS NOT DISTINCT FROM v.at AND c.publication_id <= :upto)
+            FROM index_values v
+            WHERE v.series = :series AND v.at IS {"NOT NULL" if hourly else "NULL"}
+              AND v.day BETWEEN :first AND :last AND {standing("v")}
+            ORDER BY {order} LIMIT :limit OFFSET :offset""",
+        series=series,
+        first=first or date.min,
+        last=last or date.max,
+        upto=upto,
+        limit=limit,
+        offset=offset,
+    )
+    return [
+        Level(series, day, _moscow(at), value, tuple(flags), tuple(sources), *rest)
+        for day, at, value, flags, sources, *rest in found
+    ]
+
+
+def latest(connection: Connection, series: str, *, hourly: bool = False, through: date | None = None) -> Level | None:
+    return next(iter(levels(connection, series, last=through, hourly=hourly, newest_first=True, limit=1)), None)
+
+
+def publications(
+    connection: Connection, code: str, *, id: int | None = None, kind: PublicationKind | None = None
+) -> list[Publication]:
+    where = ["index_code = :code", *(["id = :id"] if id else []), *(["kind = :kind"] if kind else [])]
+    columns = ", ".join(Publication.__slots__)
+    sql = f"SELECT {columns} FROM publications WHERE {' AND '.join(where)} ORDER BY id"
+    return [Publication(*row) for row in rows(connection, sql, code=code, id=id, kind=kind)]
+
+
+def changes(connection: Connection, publication_id: int) -> list[Change]:
+    """The values in a restatement's notice."""
+    sql = f"SELECT {COLUMNS['changes']} FROM changes WHERE publication_id = :id ORDER BY day, at NULLS LAST, series"
+    return [
+        Change(series, day, _moscow(at), old, new)
+        for series, day, at, old, new in rows(connection, sql, id=publication_id)
+    ]
+
+
+def _standing_rows(
+    connection: Connection, table: str, code: str, first: date, last: date, order: str
+) -> list[Row[Any]]:
+    sql = f"""SELECT {COLUMNS[table]} FROM current_{table}
+              WHERE index_code = :code AND day BETWEEN :first AND :last ORDER BY day, {order}"""
+    return list(rows(connection, sql, code=code, first=first, last=last))
+
+
+def _setting(row: Row[Any]) -> Setting:
+    series, day, after_close, cause, kind, members, coefficients, divisor, quantities = row
+    basket = Basket(kind, tuple(members), tuple(coefficients), divisor, tuple(quantities))
+    return Setting(series, day, "close" if after_close else "open", cause, basket)
+
+
+def _event(row: Row[Any]) -> Event:
+    series, day, at, *rest = row
+    return Event(series, day, _moscow(at), *rest)
+
+
+def settings(connection: Connection, code: str, first: date = date.min, last: date = date.max) -> list[Setting]:
+    """Every divisor, coefficient and base of the index and its parts, in the order they came into force."""
+    return list(map(_setting, _standing_rows(connection, "baskets", code, first, last, "after_close, series")))
+
+
+def events(connection: Connection, code: str, first: date = date.min, last: date = date.max) -> list[Event]:
+    order = "at NULLS LAST, series, kind, subject, detail::text"
+    return list(map(_event, _standing_rows(connection, "events", code, first, last, order)))
+
+
+def output_of(connection: Connection, publication_id: int) -> Output:
+    """The rows that one publication wrote. Its states come without their baskets."""
+
+    def written(table: str, order: str = "day") -> list[Row[Any]]:
+        sql = f"SELECT {COLUMNS[table]} FROM {table} WHERE publication_id = :id ORDER BY {order}"
+        return list(rows(connection, sql, id=publication_id))
+
+    return Output(
+        [
+            Value(s, day, _moscow(at), v, tuple(flags), tuple(sources), note)
+            for s, day, at, v, flags, sources, note in written("index_values")
+        ],
+        [states.decode(day, reviewed, body, {}) for day, reviewed, body in written("states", "day, reviewed")],
+        list(map(_setting, written("baskets"))),
+        list(map(_event, written("events"))),
+    )

@@ -1,0 +1,114 @@
+"""Writing what the engine produced, as one sealed publication."""
+
+import json
+from collections.abc import Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection
+
+from indexcore import __version__
+from indexcore.model.results import Output
+from indexcore.store import seals, states
+from indexcore.store.copying import NULL, array, escaped, line
+from indexcore.store.database import copy_in, lock, rows
+
+PublicationKind = Literal["close", "review", "tick", "history", "restatement"]
+
+#: Each table's own columns, after `index_code, version`.
+COLUMNS = {
+    "index_values": "series, day, at, value, flags, sources, note",
+    "states": "day, reviewed, body",
+    "baskets": "series, day, after_close, cause, kind, members, coefficients, divisor, quantities",
+    "events": "series, day, at, kind, subject, detail",
+    "changes": "series, day, at, old_value, new_value",
+}
+_short_array = lru_cache(maxsize=256)(array)
+
+
+class Change(NamedTuple):
+    """A value that a restatement changes, adds (no `old`) or withdraws (no `new`)."""
+
+    series: str
+    day: date
+    at: datetime | None
+    old: Decimal | None
+    new: Decimal | None
+
+
+def lock_index(connection: Connection, code: str) -> None:
+    """Serialises the writers of one index. Take it before reading the state that the writing builds on."""
+    lock(connection, f"index {code}")
+
+
+def digest_query(table: str, where: str) -> str:
+    return seals.digest_query(
+        table, f"index_code, version, {COLUMNS[table]}", "publication_id", "t.day - DATE '2000-01-01' >> 8", where
+    )
+
+
+def publish(
+    connection: Connection,
+    code: str,
+    kind: PublicationKind,
+    output: Output,
+    *,
+    known: int,
+    actor: str,
+    reason: str = "",
+    approved_by: str = "",
+    first_day: date | None = None,
+    changes: Sequence[Change] = (),
+) -> int:
+    """The caller holds the index's lock. Returns the publication's id."""
+    id, restatements, previous_seal = rows(
+        connection,
+        """SELECT nextval('publication_ids'),
+                  (SELECT count(*) FROM publications WHERE index_code = :code AND kind = 'restatement'),
+                  (SELECT seal FROM publications WHERE index_code = :code ORDER BY id DESC LIMIT 1)""",
+        code=code,
+    )[0]
+    prefix = f"{id}\t{code}\t{1 + restatements + (kind == 'restatement')}\t"
+    written = {table: lines for table, lines in _lines(output, changes).items() if lines}
+    for table, lines in written.items():
+        copy_in(
+            connection, table, f"publication_id, index_code, version, {COLUMNS[table]}", prefix + prefix.join(lines)
+        )
+    digests = [f"(SELECT encode FROM ({digest_query(table, 'publication_id = :id')}) d)" for table in written]
+    published_at, *found = rows(connection, f"SELECT {', '.join(['clock_timestamp()', *digests])}", id=id)[0]
+    days = [each.day for group in (output.values, output.states, changes) for each in group]
+    days += [first_day] if first_day else []
+    header = {
+        "id": id,
+        "index_code": code,
+        "kind": kind,
+        "known_through": known,
+        "first_day": first_day or min(days),
+        "last_day": max(days),
+        "actor": actor,
+        "reason": reason,
+        "approved_by": approved_by,
+        "software": f"indexcore {__version__}",
+        "published_at": published_at,
+        "digests": dict(zip(written, found, strict=True)),
+    }
+    seals.insert(connection, "publications", seals.PUBLICATION_FIELDS, header, previous_seal or "")
+    return int(id)
+
+
+def _lines(output: Output, changes: Sequence[Change]) -> dict[str, list[str]]:
+    return {
+        "index_values": [
+            f"{series}\t{day}\t{at or NULL}\t{value}\t{_short_array(flags)}\t{_short_array(sources)}\t{escaped(note)}\n"
+            for series, day, at, value, flags, sources, note in output.values
+        ],
+        "states": [f"{state.day}\t{state.reviewed}\t{escaped(states.encode(state))}\n" for state in output.states],
+        "baskets": [
+            line((series, day, timing == "close", cause, b.kind, b.members, b.coefficients, b.divisor, b.quantities))
+            for series, day, timing, cause, b in output.settings
+        ],
+        "events": [line((*event[:5], json.dumps(event.detail))) for event in output.events],
+        "changes": [line(change) for change in changes],
+    }

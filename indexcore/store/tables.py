@@ -1,0 +1,101 @@
+"""Which table holds each kind of record, and what makes two rows versions of one fact."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+from indexcore.model import records as r
+
+_NO_DATE = "DATE '0001-01-01'"
+
+
+def _moscow_day(column: str) -> str:
+    return f"({{0}}.{column} AT TIME ZONE 'Europe/Moscow')::date"
+
+
+def _or_no_date(column: str) -> str:
+    return f"coalesce({{0}}.{column}, {_NO_DATE})"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Expressions have `{0}` in place of the table's alias."""
+
+    name: str
+    kind: type[r.Record]
+    #: Columns, or expressions that are never null.
+    key: tuple[str, ...]
+    #: The earliest day whose values a row could change. Empty if it changes none.
+    day: str = "{0}.day"
+    #: Only a correction changes values: nothing could be calculated before the first version.
+    timeless: bool = False
+    intraday: bool = False
+    #: A difference in these alone does not make a new version.
+    incidental: tuple[str, ...] = ()
+
+    @cached_property
+    def fields(self) -> tuple[str, ...]:
+        return tuple(each.name for each in fields(self.kind))
+
+    @cached_property
+    def columns(self) -> str:
+        return ", ".join(f'"{name}"' for name in self.fields)
+
+    def keys(self, alias: str) -> list[str]:
+        return [(part if "{0}" in part else f'{{0}}."{part}"').format(alias) for part in self.key]
+
+    def same_key(self, one: str, other: str) -> str:
+        return " AND ".join(f"{a} = {b}" for a, b in zip(self.keys(one), self.keys(other), strict=True))
+
+    def content(self, alias: str) -> str:
+        return "ROW(" + ", ".join(f'{alias}."{name}"' for name in self.fields if name not in self.incidental) + ")"
+
+
+_SOURCED = ("source", "rank")
+_ALL = (
+    Table("options", r.Option, ("name",), day=""),
+    Table("definitions", r.DefinitionVersion, ("code", _or_no_date("effective")), day=_or_no_date("effective")),
+    Table("sessions", r.Sessions, ("venue",), day=_NO_DATE, timeless=True),
+    Table("calendar_days", r.CalendarDay, ("venue", "day"), day="{0}.day - 14"),
+    Table("instruments", r.Instrument, ("id",), day=_NO_DATE, timeless=True),
+    Table("source_links", r.SourceLink, ("id", "position", _or_no_date("start")), day=""),
+    Table("bonds", r.BondTerms, ("id", _or_no_date("as_of")), day=_or_no_date("as_of")),
+    Table("redemptions", r.Redemption, ("id", "day"), day="{0}.day - 400"),
+    Table("ratings", r.Rating, ("id", "day", "agency")),
+    Table("issuers", r.IssuerFacts, ("issuer", "day")),
+    Table("universe", r.UniverseRow, ("day", "id")),
+    Table("closes", r.Close, ("id", "day", *_SOURCED)),
+    Table("quotes", r.Quote, ("id", "time", *_SOURCED), day=_moscow_day("time"), intraday=True),
+    Table("rates", r.Rate, ("day", "pair", *_SOURCED), day="{0}.day - 1", incidental=("published_at",)),
+    Table("rate_quotes", r.RateQuote, ("time", "pair", *_SOURCED), day=_moscow_day("time"), intraday=True),
+    Table(
+        "dividends",
+        r.Dividend,
+        # A vendor's dividend fetched again is the same one, known since it was first seen.
+        (
+            "id",
+            _or_no_date("ex_date"),
+            _or_no_date("record_date"),
+            "label",
+            *_SOURCED,
+            f"coalesce(CASE WHEN {{0}}.rank <= 0 THEN {{0}}.known_on END, {_NO_DATE})",
+        ),
+        day="least({0}.ex_date, {0}.record_date) - 14",
+        incidental=("known_on",),
+    ),
+    Table("splits", r.Split, ("id", "day", *_SOURCED), day="{0}.day - 14"),
+    Table("accrued", r.Accrued, ("id", "day", *_SOURCED)),
+    Table("coupons", r.Coupon, ("id", "day", *_SOURCED), day="{0}.day - 14"),
+    Table("trades", r.Trade, ("id", _moscow_day("time"), "trade_no", "board", *_SOURCED), day=_moscow_day("time")),
+    Table("candles", r.Candle, ("id", "begin", *_SOURCED), day=_moscow_day("begin")),
+    Table("tapes", r.Tape, ("id", "day", "form", *_SOURCED)),
+    Table("halts", r.Halt, ("id", "start"), day=_moscow_day("start")),
+    Table(
+        "rejections", r.Rejection, ("id", "day", "source", "value", "reason", "coalesce({0}.time, '-infinity')"), day=""
+    ),
+    Table("decided_bases", r.DecidedBase, ("series", "day"), day="{0}.day - 14"),
+    Table("base_changes", r.BaseChange, ("series", "day", "id"), day="{0}.day - 14"),
+    Table("suspensions", r.Suspension, ("id", "start"), day="{0}.start"),
+    Table("reorganisations", r.Reorganisation, ("id", "frozen_from"), day="{0}.frozen_from"),
+    Table("acceptances", r.Acceptance, ("index_code", "day")),
+)
+TABLES: dict[type, Table] = {table.kind: table for table in _ALL}
