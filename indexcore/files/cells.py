@@ -1,0 +1,282 @@
+"""A run of a table's rows, read a column at a time. Whatever is wrong is refused with its file, line, field and value."""
+
+import dataclasses
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from itertools import compress
+from typing import Any, TypeVar
+
+from indexcore.errors import InputError
+from indexcore.files.dates import Dates, time_of_day
+from indexcore.files.headings import key
+from indexcore.files.known import Known
+from indexcore.files.numbers import Numbers
+from indexcore.files.options import MAX_ID_CHARACTERS, MAX_TEXT_CHARACTERS, Options
+from indexcore.files.sheets import Native, Sheet, shown
+from indexcore.model.clock import moscow_day
+from indexcore.model.observations import FILE, OPERATOR
+from indexcore.model.records import Record
+from indexcore.model.reference import PENCE
+from indexcore.model.text import printable
+
+Value = TypeVar("Value")
+#: How programs write "no value".
+BLANKS = frozenset({"", "-", "—", "–", "n/a", "#n/a", "#н/д", "н/д", "na", "nan", "nat", "null", "none"})
+_INVISIBLE = " \t\n\xa0\u202f\u200b\u200e\u200f\u2060"
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "да", "истина"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "нет", "ложь"), False),
+}
+#: Clocks differ a little.
+CLOCK_SLACK = timedelta(minutes=5)
+_REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Block:
+    """Records of one kind, held by column in the order of its fields."""
+
+    kind: type[Record]
+    lines: Sequence[int]
+    columns: Sequence[Sequence[Any]]
+
+    def records(self) -> Iterator[Any]:
+        return map(self.kind, *self.columns)
+
+
+@dataclass
+class Context:
+    """What all the rows of one table share."""
+
+    sheet: Sheet
+    options: Options
+    known: Known
+    now: datetime
+    numbers: Numbers
+    dates: Dates
+    #: The file's own heading of each field.
+    headings: Mapping[str, str]
+    #: Each note with the number of rows that it concerns.
+    notes: Counter[str] = field(default_factory=Counter)
+
+
+def trimmed(text: str) -> str:
+    if isinstance(text, Native):
+        return text
+    text = text.strip(_INVISIBLE)
+    # ="007" is how exports keep a spreadsheet from changing a cell.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def identifier(text: str) -> str:
+    if printable(text) != text or not text.isprintable():
+        raise ValueError("has a control character or an invisible one")
+    if len(text) > MAX_ID_CHARACTERS:
+        raise ValueError(f"is longer than {MAX_ID_CHARACTERS} characters")
+    return str(text)
+
+
+def free_text(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("has a NUL character, which cannot be stored")
+    if len(text) > MAX_TEXT_CHARACTERS:
+        raise ValueError(f"is longer than {MAX_TEXT_CHARACTERS} characters")
+    return " ".join(text.split())
+
+
+def currency_code(text: str) -> str:
+    if not re.fullmatch("[A-Za-z]{3}", text):
+        raise ValueError("is not a currency. Use its three-letter code, such as EUR, or GBX for pence")
+    return PENCE if text == "GBp" else {"RUR": "RUB", "SUR": "RUB"}.get(text.upper(), text.upper())
+
+
+def _source(text: str) -> str:
+    name = identifier(text).lower()
+    if name.rpartition(":")[2] == OPERATOR:
+        raise ValueError("is reserved for an operator's overrides. Use another name")
+    if name.isdigit():
+        raise ValueError("is a number. If it is the end of one with a decimal comma, put that number in quotes")
+    return name
+
+
+@dataclass(frozen=True)
+class Cells:
+    context: Context
+    lines: Sequence[int]
+    columns: Mapping[str, Sequence[str]]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def has(self, name: str) -> bool:
+        return name in self.columns
+
+    def where(self, keep: Sequence[object]) -> "Cells":
+        if all(keep):
+            return self
+        columns = {name: list(compress(column, keep)) for name, column in self.columns.items()}
+        return Cells(self.context, list(compress(self.lines, keep)), columns)
+
+    def without(self, drop: Sequence[bool], note: str) -> "Cells":
+        if any(drop):
+            self.context.notes[note] += sum(drop)
+        return self.where([not each for each in drop])
+
+    def blank(self, name: str) -> list[bool]:
+        return [trimmed(text).lower() in BLANKS for text in self.columns.get(name) or [""] * len(self)]
+
+    def note(self, text: str, rows: int = 0) -> None:
+        self.context.notes[text] += rows
+
+    def refusal(self, position: int, name: str, problem: str) -> InputError:
+        sheet, heading = self.context.sheet, self.context.headings.get(name, name)
+        column = "" if key(heading) == key(name) else f" (column {shown(heading)})"
+        text = trimmed(self.columns[name][position]) if self.has(name) else ""
+        value = f" = {shown(text)}:" if text else ""
+        return InputError(f"{sheet.origin}, {sheet.unit} {self.lines[position]}: field {name}{column}{value} {problem}")
+
+    def refuse_any(self, wrong: Iterable[object], name: str, problem: str) -> None:
+        for position, is_wrong in enumerate(wrong):
+            if is_wrong:
+                raise self.refusal(position, name, problem)
+
+    def block(self, kind: type[Record], /, **columns: Sequence[Any]) -> Block:
+        """Fields that are left out take their defaults."""
+        every = [columns.get(each.name) or [each.default] * len(self) for each in dataclasses.fields(kind)]
+        return Block(kind, self.lines, every)
+
+    def read(self, name: str, parse: Callable[[str], Value], default: Value = _REQUIRED) -> list[Value]:
+        """`parse` gets each distinct text once, and raises ValueError with what is wrong with it."""
+        column = self.columns.get(name) or [""] * len(self)
+        values: dict[str, Value] = {}
+        for cell in dict.fromkeys(column):
+            try:
+                if text := trimmed(cell):
+                    values[cell] = parse(text)
+                elif default is _REQUIRED:
+                    raise ValueError("is empty")
+                else:
+                    values[cell] = default
+            except ValueError as error:
+                raise self.refusal(column.index(cell), name, str(error)) from None
+        return list(map(values.__getitem__, column))
+
+    def optional(self, name: str, parse: Callable[[str], Value]) -> list[Value | None]:
+        return self.read(name, lambda text: None if text.lower() in BLANKS else parse(text), None)
+
+    def texts(self, name: str) -> list[str]:
+        return self.read(name, free_text, "")
+
+    def choices(self, name: str, spellings: Mapping[str, Value], default: Value = _REQUIRED) -> list[Value]:
+        by_key = {key(spelling): value for spelling, value in spellings.items()}
+
+        def parse(text: str) -> Value:
+            if key(text) not in by_key:
+                raise ValueError(f"must be one of {', '.join(map(str, dict.fromkeys(spellings.values())))}")
+            return by_key[key(text)]
+
+        return self.read(name, parse, default)
+
+    def flags(self, name: str, default: bool = _REQUIRED) -> list[bool]:
+        return self.choices(name, _FLAGS, default)
+
+    def name(self, text: str) -> str:
+        """An id as the workspace would spell it, known or not."""
+        text = identifier(text)
+        return self.context.options.rename.get(text, text)
+
+    def ids(self, name: str = "id", kind: str | None = None, default: str = _REQUIRED) -> list[str]:
+        return self.read(name, lambda text: self.context.known.id(self.name(text), kind), default)
+
+    def sources(self, default: str = FILE) -> list[str]:
+        return self.read("source", _source, default)
+
+    def number(self, text: str, *, zero: bool = False, percent: bool = False) -> Decimal:
+        if percent and text.endswith("%"):
+            text = type(text)(text.removesuffix("%").strip())
+        value = self.context.numbers.read(text)
+        if value < 0 or (value == 0 and not zero):
+            raise ValueError("must not be negative" if zero else "must be above zero")
+        return value
+
+    def numbers(self, name: str, *, zero: bool = False) -> list[Decimal]:
+        values = self.context.numbers.plain_column(self.columns[name])
+        if values is not None and (zero or all(values)):
+            return values
+        return self.read(name, lambda text: self.number(text, zero=zero))
+
+    def optional_numbers(self, name: str, *, zero: bool = False, percent: bool = False) -> list[Decimal | None]:
+        return self.optional(name, lambda text: self.number(text, zero=zero, percent=percent))
+
+    def whole_number(self, text: str) -> int:
+        if re.fullmatch("-?[0-9]{1,18}", text):
+            return int(text)
+        value = self.context.numbers.read(text)
+        if value != int(value):
+            raise ValueError("must be a whole number")
+        if "e" in text.lower():
+            raise ValueError("has lost digits in a spreadsheet. Format the column as whole numbers and save again")
+        return int(value)
+
+    def day(self, text: str, *, full_year: bool = False) -> date:
+        value = self.context.dates.read(text, full_year=full_year)
+        if not isinstance(value, datetime):
+            return value
+        if value.time() != time.min and self.context.options.stamp != "day":
+            raise ValueError("has a time of day, where a date is needed. Give --stamp day to drop the times")
+        return value.date()
+
+    def days(self, name: str = "date") -> list[date]:
+        return self.read(name, self.day)
+
+    def optional_days(self, name: str) -> list[date | None]:
+        return self.optional(name, self.day)
+
+    def stamps(self) -> list[date | datetime]:
+        """From `date`, `time` or both, as written: a date where a row has no time of day."""
+        read = self.context.dates.read
+        if not (self.has("date") and self.has("time")):
+            return self.read("date" if self.has("date") else "time", read)
+        days = self.optional("date", read)
+        times: list[date | time | None] = self.optional("time", self._time_or_moment)
+        stamps = []
+        for position, (day, at) in enumerate(zip(days, times, strict=True)):
+            stamp = (day and datetime.combine(day, at)) if isinstance(at, time) else at or day
+            if stamp is None:
+                raise self.refusal(position, "date", "is empty")
+            stamps.append(stamp)
+        return stamps
+
+    def _time_or_moment(self, text: str) -> date | time:
+        return time_of_day(text) or self.context.dates.read(text)
+
+    def placed(self, stamps: Sequence[date | datetime], name: str) -> list[datetime]:
+        moments = []
+        for position, stamp in enumerate(stamps):
+            try:
+                if not isinstance(stamp, datetime):
+                    raise ValueError("has no time of day. Write it as 2026-03-13T10:50:00+03:00")
+                moments.append(self.context.dates.placed(stamp))
+            except ValueError as error:
+                raise self.refusal(position, name, str(error)) from None
+        return moments
+
+    def moments(self, name: str) -> list[datetime]:
+        return self.placed(self.read(name, self.context.dates.read), name)
+
+    def past_moments(self) -> list[datetime]:
+        """From `time`, with `date` if there is one."""
+        name = "time" if self.has("time") else "date"
+        moments = self.placed(self.stamps(), name)
+        self.refuse_future(moments, name)
+        return moments
+
+    def refuse_future(self, stamps: Sequence[date], name: str) -> None:
+        now = self.context.now
+        limit = now + CLOCK_SLACK if stamps and isinstance(stamps[0], datetime) else moscow_day(now)
+        if stamps and max(stamps) > limit:
+            self.refuse_any((stamp > limit for stamp in stamps), name, "is in the future")

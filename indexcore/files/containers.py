@@ -1,0 +1,60 @@
+"""From paths to files, and from a file to its sheets."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+from indexcore.errors import InputError
+from indexcore.files import delimited
+from indexcore.files.options import Options
+from indexcore.files.sheets import File, Sheet
+from indexcore.model.text import printable
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".json", ".xml", ".zip", ".toml")
+
+
+def file_at(path: Path) -> File:
+    origin = printable(str(path).encode(errors="replace").decode())
+    if not path.is_file():
+        problem = "this is not a regular file. Save it to one first" if path.exists() else "no such file or folder"
+        raise InputError(f"{origin}: {problem}")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{origin}: no permission to read it")
+    return File(origin, path.name, path.stat().st_size, partial(path.open, "rb"))
+
+
+def is_hidden(name: str) -> bool:
+    """Including what office programs and macOS leave beside a file."""
+    return name.startswith((".", "~$", "__MACOSX"))
+
+
+def files_in(paths: Iterable[Path]) -> Iterator[tuple[File, bool]]:
+    """Each file once, and whether it was named itself rather than found in a folder."""
+    found: dict[Path, tuple[Path, bool]] = {}
+    for path in paths:
+        if not path.is_dir():
+            found[path.resolve()] = (path, True)
+            continue
+        for folder, folders, names in os.walk(path, onerror=_refuse_folder):
+            folders[:] = sorted(name for name in folders if not is_hidden(name))
+            for each in (Path(folder, name) for name in sorted(names) if not is_hidden(name)):
+                found.setdefault(each.resolve(), (each, False))
+    return ((file_at(path), named) for path, named in found.values())
+
+
+def _refuse_folder(error: OSError) -> None:
+    raise InputError(f"{error.filename}: {error.strerror}")
+
+
+def sha256_of(file: File) -> str:
+    digest = hashlib.sha256()
+    with file.open() as stream:
+        while block := stream.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def sheets_of(file: File, options: Options) -> list[Sheet]:
+    return [delimited.sheet(file, options)]

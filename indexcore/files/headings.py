@@ -1,0 +1,71 @@
+"""What people and vendors call the columns."""
+
+import re
+import unicodedata
+
+
+def key(heading: str) -> str:
+    """Without case, spaces and punctuation: `<CLOSE>`, `Ex-Date` and `Объём` give close, exdate and объем."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading[:200]).casefold()).replace("ё", "е")
+
+
+#: Other names of each field. Where a file has two of them, the earlier is read.
+_OTHER_NAMES = {
+    "id": "ticker, symbol, secid, instrument, security, instrument id, security id, code, тикер, код, инструмент, "
+    "код инструмента, код бумаги, бумага, идентификатор, isin",
+    "date": "trade date, day, time period, list date, as of, дата, дата торгов, день",
+    "time": "datetime, timestamp, trade time, begin, время, дата и время, дата время, время сделки",
+    "price": "close, close price, closing price, close/last, clean price, last, last price, USD (PM), цена, "
+    "цена закрытия, закрытие, закр., последняя, цена сделки",
+    "adjusted": "adj close, adjusted close, adj price, adjusted price, close split adj, скорр. закрытие",
+    "open": "откр., открытие, цена открытия",
+    "high": "макс., максимум",
+    "low": "мин., минимум",
+    "per": "interval, период",
+    "source": "источник",
+    "currency": "ccy, валюта",
+    "pair": "currency pair, пара, валютная пара",
+    "rate": "fx rate, exchange rate, obs value, курс, curs",
+    "nominal": "units, единиц, номинал",
+    "kind": "type, тип, вид",
+    "name": "название, наименование, имя",
+    "issuer": "эмитент",
+    "venue": "mic, exchange, биржа, площадка",
+    "country": "страна",
+    "amount": "сумма, размер",
+    "dividend": "dividends, дивиденд, дивиденды, размер дивиденда",
+    "ex_date": "ex dividend date, ex div date, экс дата, экс-дивидендная дата",
+    "record_date": "registry close date, дата закрытия реестра, закрытие реестра, дата фиксации, дата реестра",
+    "known_on": "дата объявления",
+    "new_per_old": "split, stock splits, split ratio, ratio, коэффициент, сплит",
+    "face": "face value, par, nominal, номинал",
+    "coupon_pct": "coupon rate, coupon %, ставка купона, купон %",
+    "coupons_per_year": "frequency, купонов в год",
+    "maturity": "maturity date, matdate, погашение, дата погашения",
+    "day_count": "база расчета",
+    "outstanding": "issue size, в обращении",
+    "issue_date": "дата выпуска, дата размещения",
+    "accrued": "accrued interest, accint, нкд",
+    "index": "series, индекс",
+    "industry": "sector, отрасль, сектор",
+    "free_float_cap": "free float market cap, капитализация в свободном обращении",
+    "trade_no": "trade number, trade id, номер сделки, номер",
+    "quantity": "qty, vol, volume, количество, кол-во, объем",
+    "volume": "vol, объем",
+    "turnover": "value, оборот",
+    "board": "board id, режим, режим торгов",
+    "start": "from, начало",
+    "end": "to, конец, окончание",
+    "agency": "агентство",
+    "grade": "rating, рейтинг",
+}
+_KEYS = {field: (key(field), *map(key, names.split(","))) for field, names in _OTHER_NAMES.items()}
+_KNOWN = {name for names in _KEYS.values() for name in names}
+
+
+def keys_of(field: str) -> tuple[str, ...]:
+    return _KEYS.get(field) or (key(field),)
+
+
+def is_known(heading: str) -> bool:
+    return key(heading) in _KNOWN

@@ -1,0 +1,77 @@
+"""What the ids in a file may refer to."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from difflib import get_close_matches
+
+from indexcore.definitions.schema import Definition, parts_of
+from indexcore.model.observations import MOEX, Split
+from indexcore.model.reference import Instrument
+
+_PAIR = re.compile(r"([A-Z]{3}) ?[/_-]? ?([A-Z]{3})(?:=X)?")
+_EXCHANGE_PAIR = re.compile(r"(USD)000UTSTOM|([A-Z]{3})_?RUB_{1,2}TOM")
+_METALS = ("GLD", "SLV", "PLT", "PLD")
+
+
+def pair_named(text: str, *, loosely: bool = False) -> tuple[str, str] | None:
+    """(pair, the source that the name implies). Only `loosely` is EURUSD a pair, since it could be a ticker."""
+    text = text.upper()
+    if (found := _EXCHANGE_PAIR.fullmatch(text)) and not text.startswith(_METALS):
+        return f"{found[1] or found[2]}/RUB", MOEX
+    if (found := _PAIR.fullmatch(text)) and (loosely or "/" in text or "=" in text):
+        return f"{found[1]}/{found[2]}", ""
+    return None
+
+
+class Known:
+    """Instruments, series and splits: those stored, and those of the files read so far."""
+
+    def __init__(self, *, complete: bool = True) -> None:
+        #: If not, an id that is not here is taken as it is.
+        self.complete = complete
+        self.instruments: dict[str, Instrument] = {}
+        #: The kind of instrument that each series holds; empty for one that has no base.
+        self.series: dict[str, str] = {}
+        self.splits: dict[str, dict[date, Decimal]] = defaultdict(dict)
+        self._other_names: dict[str, set[str]] = defaultdict(set)
+
+    def add(self, records: Iterable[object]) -> None:
+        for each in records:
+            if isinstance(each, Instrument):
+                self.instruments[each.id] = each
+                for name in filter(None, (each.id.upper(), each.isin)):
+                    self._other_names[name].add(each.id)
+            elif isinstance(each, Split):
+                self.splits[each.id][each.day] = each.new_per_old
+
+    def add_definition(self, definition: Definition) -> None:
+        self.series.update(dict.fromkeys(definition.series, ""))
+        for part in parts_of(definition):
+            self.series[part.code] = {"equity": "share", "bond": "bond"}.get(part.kind, "")
+
+    def find(self, name: str) -> Instrument | None:
+        """By id; else by id in another letter case or by ISIN, if only one instrument fits."""
+        if name in self.instruments:
+            return self.instruments[name]
+        ids = self._other_names.get(name.upper(), ())
+        return self.instruments[next(iter(ids))] if len(ids) == 1 else None
+
+    def id(self, name: str, kind: str | None = None) -> str:
+        found = self.find(name)
+        if found is None:
+            if not self.complete:
+                return name
+            near = get_close_matches(name.upper(), self.instruments, 1, 0.75)
+            raise ValueError(
+                f"is not a known instrument{f' (did you mean {near[0]}?)' if near else ''}. Import it in an "
+                "instruments table (id, kind, currency), earlier or in the same command, or give --rename OLD=NEW"
+            )
+        if kind and found.kind != kind:
+            raise ValueError(f"is of kind {found.kind}, and only a {kind} fits here")
+        return found.id
+
+    def later_splits(self, id: str, day: date) -> list[tuple[date, Decimal]]:
+        return [(when, ratio) for when, ratio in self.splits.get(id, {}).items() if when > day and ratio != 1]

@@ -1,0 +1,264 @@
+"""Finding a sheet's header, and telling from it which table the sheet is and which column holds what."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+from indexcore.errors import InputError
+from indexcore.files import vendor_layouts
+from indexcore.files.cells import trimmed
+from indexcore.files.headings import is_known, key, keys_of
+from indexcore.files.options import HEAD_ROWS, Options
+from indexcore.files.sheets import Row, Sheet, shown
+from indexcore.files.tables import TABLES, Table
+
+#: The tables that can have a column for each instrument: the fields of their dates, their headings and their cells.
+_WIDE = {
+    "prices": ("date", "id", "price"),
+    "rates": ("date", "pair", "rate"),
+    "dividends": ("ex_date", "id", "amount"),
+    "splits": ("date", "id", "new_per_old"),
+    "accrued": ("date", "id", "accrued"),
+}
+
+
+class NoTable(InputError):
+    """The sheet is empty, or has nothing that looks like a header."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    sheet: Sheet
+    table: Table
+    header: Sequence[str]
+    #: The line of the header; 0 if the file has none.
+    header_line: int
+    #: The position of each field's column.
+    columns: Mapping[str, int]
+    #: Fields that have one value throughout.
+    given: Mapping[str, str] = field(default_factory=dict)
+    #: For a wide table: the field that its headings are, the field that its cells are, and each position's heading.
+    wide: tuple[str, str, Mapping[int, str]] | None = None
+    #: Rows in which this field is empty or zero are not rows of this table.
+    sparse: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def layouts_of(sheet: Sheet, options: Options) -> list[Layout]:
+    """Mostly one. A vendor's prices may have dividends and splits beside them."""
+    head = [(line, [trimmed(cell) for cell in cells]) for line, cells in islice(_filled(sheet), HEAD_ROWS)]
+    if not head:
+        raise NoTable(f"{sheet.origin}: there is nothing in it")
+    faults = []
+    for line, header in _headers(sheet, head, options):
+        try:
+            found = _layout(sheet, line, header, options)
+        except _Misfit as misfit:
+            faults.append((sum(map(is_known, header)), line, misfit))
+        else:
+            return [found, *_beside(found, options)]
+    if faults:
+        known, line, fault = max(faults, key=lambda each: each[0])
+        where = f"{sheet.origin}, {sheet.unit} {line}" if line else sheet.origin
+        raise (InputError if known > 1 or _named(sheet) else NoTable)(f"{where}: {fault}")
+    raise (InputError if _named(sheet) else NoTable)(
+        f"{sheet.origin}: no header was found; the first row is {shown(', '.join(head[0][1]))}. "
+        "Put the columns' names above the rows, or give them as in --header date,id,price"
+    )
+
+
+class _Misfit(Exception):
+    """A row is not the header of any table."""
+
+
+def _filled(sheet: Sheet) -> "filter[Row]":
+    return filter(lambda row: any(map(trimmed, row[1])), sheet.rows())
+
+
+def _headers(sheet: Sheet, head: list[tuple[int, list[str]]], options: Options) -> list[tuple[int, list[str]]]:
+    """The rows that could be the header, each with its line. None stands below a row of figures."""
+    if options.header:
+        return [(0, list(options.header))]
+    if stacked := vendor_layouts.stacked_header(head):
+        return [stacked]
+    chosen = {key(heading) for heading in options.columns.values()}
+    found = []
+    for line, cells in head:
+        names = sum(is_known(cell) or key(cell) in chosen for cell in cells)
+        if names and sum(map(bool, cells)) > 1:
+            found.append((line, cells))
+        elif vendor_layouts.is_row_of_figures(cells):
+            break
+        elif not cells[0] and len(cells) > 1 and all(cells[1:]):
+            # A frame's index is saved without a name.
+            found.append((line, ["date", *cells[1:]]))
+    if not found and (implied := vendor_layouts.implied_header([cells for _, cells in head])):
+        return [(0, implied)]
+    return found
+
+
+def _named(sheet: Sheet) -> list[Table]:
+    """The tables that the sheet's names mention."""
+    if sheet.kind:
+        return [TABLES[sheet.kind]]
+    for name in sheet.names:
+        words = set(re.findall(r"[^\W\d_]+", name.casefold()))
+        names = {
+            table.name: {table.name, table.name.removesuffix("s"), *table.other_names.split()}
+            for table in TABLES.values()
+        }
+        if found := [TABLES[each] for each, spellings in names.items() if words & spellings]:
+            return found
+    return []
+
+
+def _columns(table: Table, header: Sequence[str], options: Options) -> dict[str, int]:
+    keys = [key(heading) for heading in header]
+    chosen = {name: key(heading) for name, heading in options.columns.items() if key(heading) in keys}
+    columns: dict[str, int] = {}
+    for name in table.fields:
+        spellings = [each for other in (name, *table.also.get(name, "").split()) for each in keys_of(other)]
+        # A column that bears one field's own name is not another's, except that an ISIN may serve as the id.
+        taken = {key(other) for other in table.fields if other not in (name, "isin")} | set(chosen.values())
+        candidates = [chosen[name]] if name in chosen else [each for each in spellings if each not in taken]
+        if found := next((each for each in candidates if each in keys), None):
+            if keys.count(found) > 1:
+                raise _Misfit(f"two columns are called {shown(header[keys.index(found)])}. Rename or remove one")
+            columns[name] = keys.index(found)
+    return columns
+
+
+def _fitted(sheet: Sheet, table: Table, line: int, header: Sequence[str], options: Options) -> Layout:
+    columns = _columns(table, header, options)
+    offered = {"id": options.id, "pair": options.id, "source": options.source, "board": options.board}
+    given = {**sheet.given, **{name: value for name, value in offered.items() if value and name not in sheet.given}}
+    given = {name: value for name, value in given.items() if name in table.fields and name not in columns}
+    return Layout(sheet, table, header, line, columns, given)
+
+
+def _lacks(layout: Layout) -> list[str]:
+    return layout.table.missing([*layout.columns, *layout.given])
+
+
+def _layout(sheet: Sheet, line: int, header: list[str], options: Options) -> Layout:
+    named = _named(sheet)
+    sheet, header = vendor_layouts.recognised(sheet, header, options)
+    fitted = {name: _fitted(sheet, table, line, header, options) for name, table in TABLES.items()}
+    asked = [*named, *([TABLES[options.kind]] if options.kind else [])]
+    if sheet.kind:
+        asked = named = [TABLES[sheet.kind]]
+    exact = [table for table in named if sheet.kind or key(sheet.names[0]) == table.name]
+    for candidates in (named, asked):
+        fitting = [fitted[table.name] for table in candidates if _may_be(fitted[table.name], exact, options)]
+        if fitting:
+            return _with_id(max(fitting, key=lambda each: len(each.columns)))
+    told = [each for each in fitted.values() if _is_told_by_columns(each)]
+    if told and not (exact and exact[0].name not in ("prices", "rates")):
+        return _with_id(_best(told, fitted))
+    if wide := _wide(sheet, asked, line, header, options):
+        return wide
+    raise _Misfit(_what_is_missing(fitted, asked, header))
+
+
+def _lacks_only_a_name(layout: Layout) -> bool:
+    """A vendor's download of one instrument leaves it to the file's name, or to --id."""
+    return _lacks(layout) == ["id"] and layout.table.name in ("prices", "dividends", "splits", "trades", "candles")
+
+
+def _may_be(layout: Layout, exact: Sequence[Table], options: Options) -> bool:
+    if _lacks(layout) and not _lacks_only_a_name(layout):
+        return False
+    if layout.table in exact or layout.table.name == options.kind:
+        return True
+    # A word in a longer name tells less: daily_candles.csv holds prices, and universe_prices.csv is no universe.
+    keys = set(map(key, layout.header))
+    return "price" in layout.table.fields or layout.table.name == "rates" or keys.isdisjoint(keys_of("price"))
+
+
+def _is_told_by_columns(layout: Layout) -> bool:
+    if layout.table.by_name_only or (_lacks(layout) and not _lacks_only_a_name(layout)):
+        return False
+    keys = [key(layout.header[position]) for position in layout.columns.values()]
+    match layout.table.name:
+        case "universe":
+            return not {"member_of", "industry", "free_float_cap"}.isdisjoint(layout.columns)
+        case "accrued" | "rates":
+            figure = _WIDE[layout.table.name][2]
+            return not set(keys).isdisjoint((*keys_of(figure), *keys_of("pair")))
+        case "trades":
+            has_bars = not set(map(key, layout.header)).isdisjoint(keys_of("open"))
+            is_tape = "trade_no" in layout.columns or not {"last", "quantity", "qty"}.isdisjoint(keys)
+            return "time" in layout.columns and is_tape and not has_bars
+    return True
+
+
+def _best(told: list[Layout], fitted: Mapping[str, Layout]) -> Layout:
+    names = {each.table.name for each in told}
+    for name in ("trades", "rates", "prices", "bonds", "sources", "reorganisations"):
+        if name in names:
+            return fitted[name]
+    if len(told) > 1:
+        raise _Misfit(f"these columns fit the tables {' and '.join(sorted(names))}. Say which with --kind")
+    return told[0]
+
+
+def _with_id(layout: Layout) -> Layout:
+    return replace(layout, given={**layout.given, "id": ""}) if _lacks(layout) else layout
+
+
+def _wide(sheet: Sheet, asked: Sequence[Table], line: int, header: Sequence[str], options: Options) -> Layout | None:
+    table = next((each for each in asked if each.name in _WIDE), None if asked else TABLES["prices"])
+    if table is None:
+        return None
+    when, subject, figure = _WIDE[table.name]
+    columns = _columns(table, header, options)
+    stamps = {name: columns[name] for name in (when, "time") if name in columns}
+    named = {position: name for position, name in enumerate(header) if name and not name.startswith("_")}
+    others = {position: name for position, name in named.items() if position not in stamps.values()}
+    # LOW and OPEN are tickers too, but a table of them has other tickers beside.
+    if not stamps or subject in columns or 2 * sum(map(is_known, others.values())) >= len(others):
+        return None
+    if options.id and len(others) == 1:
+        return None
+    given = {"source": source} if (source := sheet.given.get("source") or options.source) else {}
+    return Layout(sheet, table, header, line, stamps, given, (subject, figure, others))
+
+
+def _beside(layout: Layout, options: Options) -> list[Layout]:
+    """Dividends and splits in columns of a table of prices."""
+    if layout.table.name != "prices" or layout.wide or "date" not in layout.columns:
+        return []
+    keys, found = [key(heading) for heading in layout.header], []
+    for name, heading in (("dividends", "dividend"), ("splits", "new_per_old")):
+        when, _, figure = _WIDE[name]
+        position = next((keys.index(each) for each in keys_of(heading) if each in keys and each != "ratio"), None)
+        if position is not None:
+            columns = {when: layout.columns["date"], figure: position}
+            columns |= {each: layout.columns[each] for each in ("id", "source") if each in layout.columns}
+            found.append(replace(layout, table=TABLES[name], columns=columns, sparse=figure))
+    return found
+
+
+def _what_is_missing(fitted: Mapping[str, Layout], asked: Sequence[Table], header: Sequence[str]) -> str:
+    has = f"The columns are {', '.join(map(shown, filter(None, header[:20])))}"
+    by_name = [name for name, each in fitted.items() if not _lacks(each)]
+    if not asked and by_name and all(map(is_known, filter(None, header))) and "adjclose" not in map(key, header):
+        return f"the columns do not tell which table this is. {has}. Give --kind, such as {' or '.join(by_name)}"
+    candidates = [fitted[table.name] for table in asked] or [each for each in fitted.values() if _lacks(each)]
+    nearest = max(candidates, key=lambda each: (len(each.columns) - len(_lacks(each)), each.table.name == "prices"))
+    lacks = _lacks(nearest)
+    adjusted = next((heading for heading in header if key(heading) in keys_of("adjusted")), None)
+    if adjusted and "price" in _lacks(fitted["prices"]):
+        return (
+            f"the only prices are the adjusted ones in {shown(adjusted)}, and the indices apply splits and dividends "
+            "themselves, which would then count twice. Export closes as traded, or give --prices as-traded to take "
+            "these as they are"
+        )
+    if not lacks:
+        return f"the columns do not tell which table this is. {has}. Give --kind"
+    way = "--id NAME" if lacks[0] in ("id", "pair") else f"--column {lacks[0].split()[0]}=HEADING"
+    return (
+        f"a table of {nearest.table.name} needs a column {', and '.join(lacks)}. {has}. "
+        f"Add it or give {way}{'' if asked else '; if this is another table, give --kind'}"
+    )

@@ -1,0 +1,88 @@
+"""Files, and the rows of text that they hold."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import IO
+
+from indexcore.errors import InputError
+from indexcore.files.options import MEGABYTE
+from indexcore.model.text import printable
+
+#: A line number and its cells.
+Row = tuple[int, Sequence[str]]
+
+
+class Native(str):
+    """A number that was stored as one, and so needs no guess at its decimal mark."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class File:
+    """A file on disk or in an archive. It can be opened many times."""
+
+    #: As messages show it.
+    origin: str
+    #: The last part of the path.
+    name: str
+    size: int
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+
+    def require_at_most(self, limit: int, what: str) -> None:
+        if self.size > limit:
+            raise InputError(
+                f"{self.origin}: its {self.size:,} bytes are over the limit of {limit // MEGABYTE:,} MB for {what}. "
+                "Split it into several files"
+            )
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One table's rows with whatever surrounds them: a text file, a sheet of a workbook or a part of a download."""
+
+    origin: str
+    #: Names that may tell the table or the instrument, the most telling first.
+    names: tuple[str, ...]
+    #: Starts from the top each time.
+    rows: Callable[[], Iterator[Row]]
+    #: Such as "UTF-8, commas".
+    format: str
+    #: What a row's number counts.
+    unit: str = "line"
+    #: The decimal mark, if nothing in the sheet tells. With None, 1.234 alone is ambiguous.
+    usual_mark: str | None = None
+    #: The table, where the format settles it.
+    kind: str | None = None
+    #: Fields that have one value throughout, and no column.
+    given: Mapping[str, str] = field(default_factory=dict)
+    #: The vendor adjusts past prices and dividends for splits.
+    split_adjusted: bool = False
+    #: A row without a price is the vendor's way to say that there was none.
+    has_gaps: bool = False
+
+
+def as_text(value: object) -> str:
+    """A cell of a workbook, a JSON document or a frame."""
+    if isinstance(value, str):
+        return value
+    if value is None or (isinstance(value, float) and value != value):
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        # Spreadsheets keep 15 digits; what follows them is binary noise.
+        value = Decimal(f"{value:.15g}")
+    if isinstance(value, Decimal):
+        return Native(format(value, "f") if value.is_finite() and abs(value.adjusted()) < 40 else value)
+    if isinstance(value, int):
+        return Native(value)
+    return value.isoformat() if isinstance(value, date | datetime | time) else str(value)
+
+
+def shown(text: str) -> str:
+    """A user's text in a message."""
+    return f"'{printable(text[:80])}{'...' if len(text) > 80 else ''}'"

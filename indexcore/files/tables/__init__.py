@@ -1,0 +1,110 @@
+"""The tables that a user can supply: their columns, and the function that reads each."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from indexcore.files.cells import Block, Cells
+from indexcore.files.tables import actions, decisions, prices, reference, tape
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    #: Separated by spaces; `a|b` is either.
+    required: str
+    optional: str
+    read: Callable[[Iterable[Cells]], Iterator[Block]]
+    #: Fields that in this table also go by the names of other fields.
+    also: Mapping[str, str] = field(default_factory=dict)
+    #: What else a file of this table may be called.
+    other_names: str = ""
+    #: Its columns are too common to tell it from others.
+    by_name_only: bool = False
+
+    @property
+    def fields(self) -> list[str]:
+        return f"{self.required.replace('|', ' ')} {self.optional}".split()
+
+    def missing(self, present: Iterable[str]) -> list[str]:
+        fields = set(present)
+        return [need.replace("|", " or ") for need in self.required.split() if fields.isdisjoint(need.split("|"))]
+
+
+def _each(read: Callable[[Cells], Block]) -> Callable[[Iterable[Cells]], Iterator[Block]]:
+    return lambda chunks: map(read, chunks)
+
+
+_BARS = "open high low per end"
+#: In the order of reading: a table may refer to what those before it hold.
+_ALL = (
+    Table(
+        "instruments",
+        "id kind currency",
+        "name issuer isin venue country",
+        _each(reference.instruments),
+        other_names="securities инструменты бумаги",
+    ),
+    Table("splits", "id date new_per_old", "source", _each(actions.splits), {"date": "ex_date"}, "сплиты"),
+    Table(
+        "prices",
+        "date|time id price",
+        f"source currency accrued board {_BARS}",
+        prices.prices,
+        other_names="closes quotes цены котировки",
+    ),
+    Table(
+        "rates",
+        "date|time pair rate",
+        f"source nominal board {_BARS}",
+        prices.rates,
+        {"pair": "id", "rate": "price"},
+        "fx курсы",
+    ),
+    Table(
+        "dividends",
+        "id amount ex_date|record_date",
+        "currency known_on label source",
+        _each(actions.dividends),
+        {"amount": "dividend turnover"},
+        "дивиденды",
+    ),
+    Table(
+        "bonds",
+        "id face outstanding",
+        "coupon_pct coupons_per_year maturity day_count issue_date first_coupon end_of_month date",
+        _each(reference.bonds),
+        other_names="облигации",
+    ),
+    Table("accrued", "id date accrued", "source", _each(actions.accrued), {"accrued": "amount"}, "нкд"),
+    Table("coupons", "id date amount", "source", _each(actions.coupons), other_names="купоны", by_name_only=True),
+    Table(
+        "redemptions",
+        "id date",
+        "amount price_pct",
+        _each(actions.redemptions),
+        {"price_pct": "price"},
+        "amortisation amortization amortisations amortizations погашения",
+        by_name_only=True,
+    ),
+    Table("ratings", "id date agency grade", "", _each(reference.ratings), other_names="рейтинги"),
+    Table("issuers", "issuer date sector", "market_cap in_default", _each(reference.issuers), other_names="эмитенты"),
+    Table("universe", "date id", "member_of industry free_float_cap", _each(reference.universe)),
+    Table("bases", "index date id", "", decisions.bases, other_names="базы база"),
+    Table(
+        "trades", "time|date id price quantity", "trade_no board source", tape.trades, other_names="ticks сделки тики"
+    ),
+    Table("candles", "time id volume turnover", "date end source", _each(tape.candles), by_name_only=True),
+    Table("tapes", "id date form through", "source", _each(tape.tapes)),
+    Table("halts", "id start end", "", _each(tape.halts)),
+    Table("suspensions", "id start", "end", _each(decisions.suspensions), other_names="приостановки"),
+    Table(
+        "reorganisations",
+        "id frozen_from",
+        "released_on outcome ratio price successor successor_ratio successor_price",
+        _each(decisions.reorganisations),
+        other_names="reorganizations",
+    ),
+    Table("sources", "id position source symbol", "market start end", _each(reference.sources)),
+    Table("calendar", "venue date open", "", _each(decisions.calendar), other_names="календарь"),
+)
+TABLES = {table.name: table for table in _ALL}

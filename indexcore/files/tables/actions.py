@@ -1,0 +1,75 @@
+"""Tables of what shares and bonds pay, and of splits."""
+
+import re
+from decimal import Decimal
+
+from indexcore.files.cells import Block, Cells, currency_code
+from indexcore.files.tables.adjustments import as_traded
+from indexcore.model.numbers import ARITHMETIC, HUNDRED
+from indexcore.model.observations import Accrued, Coupon, Dividend, Split
+from indexcore.model.reference import Redemption
+
+#: More days than this between an ex-date and its record date are a slip of the pen. Large special dividends go ex late.
+_MAX_DAYS_APART = 90
+
+
+def splits(cells: Cells) -> Block:
+    def ratio(text: str) -> Decimal:
+        parts = re.split(r" *(?::|/|-?for-?) *", text)
+        if len(parts) != 2:
+            return cells.number(text)
+        return ARITHMETIC.divide(*map(cells.number, parts))
+
+    return cells.block(
+        Split,
+        id=cells.ids(kind="share"),
+        day=cells.days(),
+        new_per_old=cells.read("new_per_old", ratio),
+        source=cells.sources(),
+    )
+
+
+def dividends(cells: Cells) -> Block:
+    ids, amounts = cells.ids(kind="share"), cells.numbers("amount", zero=True)
+    ex_dates, record_dates = cells.optional_days("ex_date"), cells.optional_days("record_date")
+    days = []
+    for position, (ex_date, record_date) in enumerate(zip(ex_dates, record_dates, strict=True)):
+        if (day := ex_date or record_date) is None:
+            raise cells.refusal(position, "ex_date", "is empty, and so is record_date. One of them is needed")
+        if record_date and abs((record_date - day).days) > _MAX_DAYS_APART:
+            raise cells.refusal(position, "record_date", f"is over {_MAX_DAYS_APART} days from the ex_date, {day}")
+        days.append(day)
+    if cells.context.sheet.split_adjusted:
+        amounts = as_traded(cells, "amount", ids, days, amounts)
+    return cells.block(
+        Dividend,
+        id=ids,
+        amount=amounts,
+        ex_date=ex_dates,
+        record_date=record_dates,
+        currency=cells.read("currency", currency_code, ""),
+        known_on=cells.optional_days("known_on"),
+        label=cells.texts("label"),
+        source=cells.sources(),
+    )
+
+
+def accrued(cells: Cells) -> Block:
+    amounts = cells.numbers("accrued", zero=True)
+    return cells.block(Accrued, id=cells.ids(kind="bond"), day=cells.days(), amount=amounts, source=cells.sources())
+
+
+def coupons(cells: Cells) -> Block:
+    amounts = cells.numbers("amount", zero=True)
+    return cells.block(Coupon, id=cells.ids(kind="bond"), day=cells.days(), amount=amounts, source=cells.sources())
+
+
+def redemptions(cells: Cells) -> Block:
+    prices = cells.optional_numbers("price_pct", zero=True, percent=True)
+    return cells.block(
+        Redemption,
+        id=cells.ids(kind="bond"),
+        day=cells.days(),
+        amount=cells.optional_numbers("amount", zero=True),
+        price_pct=[HUNDRED if price is None else price for price in prices],
+    )

@@ -1,0 +1,103 @@
+"""Tables of what the agent decided."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import get_args
+
+from indexcore.files.cells import Block, Cells, identifier
+from indexcore.files.known import Known
+from indexcore.files.tables.reference import venue_code
+from indexcore.model.judgements import CalendarDay, DecidedBase, Outcome, Reorganisation, Suspension
+
+_OWN_TERMS = ("ratio", "price")
+_SUCCESSOR_TERMS = ("successor", "successor_ratio", "successor_price")
+#: The fields that have a meaning for each outcome.
+_TERMS = {
+    "resumed": _OWN_TERMS,
+    "spun-off": _OWN_TERMS + _SUCCESSOR_TERMS,
+    "renamed": _SUCCESSOR_TERMS,
+    "merged": _SUCCESSOR_TERMS,
+    "cash": ("price",),
+    "delisted": ("price",),
+}
+
+
+def bases(chunks: Iterable[Cells]) -> Iterator[Block]:
+    """The rows of one index and date are one base, wherever they stand in the file."""
+    found: dict[tuple[str, date], tuple[int, set[str]]] = {}
+    for cells in chunks:
+        known = cells.context.known
+        codes = cells.read("index", lambda text, known=known: _series(known, text))  # type: ignore[misc]
+        for position, (code, day, id) in enumerate(zip(codes, cells.days(), cells.ids(), strict=True)):
+            try:
+                known.id(id, known.series.get(code))
+            except ValueError as error:
+                raise cells.refusal(position, "id", f"{error}, in {code}") from None
+            found.setdefault((code, day), (cells.lines[position], set()))[1].add(id)
+    lines = [line for line, _ in found.values()]
+    members = [tuple(sorted(ids)) for _, ids in found.values()]
+    yield Block(DecidedBase, lines, [[code for code, _ in found], [day for _, day in found], members])
+
+
+def _series(known: Known, text: str) -> str:
+    code = identifier(text).upper()
+    if not known.complete or known.series.get(code):
+        return code
+    with_bases = [each for each, holds in known.series.items() if holds]
+    if code not in known.series:
+        raise ValueError(
+            f"is not an index. Import its definition earlier or in the same command. "
+            f"Those with a base are {', '.join(with_bases[:20])}"
+        )
+    own = [each for each in with_bases if each.partition(".")[0] == code.partition(".")[0]]
+    raise ValueError("has no base of its own" + (f". Use {' or '.join(own)}" if own else ""))
+
+
+def suspensions(cells: Cells) -> Block:
+    starts, ends = cells.days("start"), cells.optional_days("end")
+    if cancelled := sum(end is not None and end < start for start, end in zip(starts, ends, strict=True)):
+        cells.note("an end before the start cancels the suspension", cancelled)
+    return cells.block(Suspension, id=cells.ids(), start=starts, end=ends)
+
+
+def reorganisations(cells: Cells) -> Block:
+    outcomes = cells.choices("outcome", {name: name for name in get_args(Outcome)}, "")
+    block = cells.block(
+        Reorganisation,
+        id=cells.ids(kind="share"),
+        frozen_from=cells.days("frozen_from"),
+        released_on=cells.optional_days("released_on"),
+        outcome=[each or None for each in outcomes],
+        ratio=cells.optional_numbers("ratio"),
+        price=cells.optional_numbers("price"),
+        successor=cells.ids("successor", "share", ""),
+        successor_ratio=cells.optional_numbers("successor_ratio"),
+        successor_price=cells.optional_numbers("successor_price"),
+    )
+    for position, each in enumerate(block.records()):
+        if fault := _fault_in(each):
+            raise cells.refusal(position, *fault)
+    return block
+
+
+def _fault_in(event: Reorganisation) -> tuple[str, str] | None:
+    if event.released_on and not event.outcome:
+        return "outcome", "is needed with released_on"
+    if event.outcome and not event.released_on:
+        return "released_on", "is needed with an outcome"
+    if event.released_on and event.released_on < event.frozen_from:
+        return "released_on", f"is before frozen_from, {event.frozen_from}"
+    for name in _OWN_TERMS + _SUCCESSOR_TERMS:
+        if getattr(event, name) and name not in _TERMS.get(event.outcome or "", ()):
+            return name, f"has no meaning for the outcome {event.outcome}" if event.outcome else "needs an outcome"
+    if not event.successor and (
+        event.outcome in ("renamed", "merged") or event.successor_ratio or event.successor_price
+    ):
+        return "successor", "is needed: the share that holders get"
+    if event.successor == event.id:
+        return "successor", "must be another share"
+    return None
+
+
+def calendar(cells: Cells) -> Block:
+    return cells.block(CalendarDay, venue=cells.read("venue", venue_code), day=cells.days(), open=cells.flags("open"))

@@ -1,0 +1,157 @@
+"""Tables of prices and of exchange rates, from one figure a row to a vendor's bars."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from itertools import compress
+from typing import TypeVar
+
+from indexcore.engine.rates import ROUBLE, role
+from indexcore.files.cells import CLOCK_SLACK, Block, Cells, currency_code, trimmed
+from indexcore.files.known import pair_named
+from indexcore.files.numbers import without_single_precision_noise
+from indexcore.files.tables import actions
+from indexcore.files.tables.adjustments import as_traded
+from indexcore.files.tables.bars import Timing, are_bars
+from indexcore.model.clock import moscow_day
+from indexcore.model.numbers import ARITHMETIC
+from indexcore.model.observations import CBR, FILE, MOEX, Close, Quote, Rate, RateQuote
+
+Value = TypeVar("Value")
+#: The order book of the Moscow currency and metals market.
+MAIN_BOARD = "CETS"
+_OTHER_CURRENCY_BOARDS = {"CNGD", "SDBP", "LICU", "SPEC", "FIXS", "FIXN", "WAPS", "WAPN", "AUCB"}
+#: The Bank of Russia sets a rate ahead of its longest holiday.
+_OFFICIAL_RATE_LEAD = timedelta(days=14)
+_ZERO = re.compile(r"0+(?:[.,]0*)?")
+
+
+def prices(chunks: Iterable[Cells]) -> Iterator[Block]:
+    return _observations(chunks, "id", "price")
+
+
+def rates(chunks: Iterable[Cells]) -> Iterator[Block]:
+    return _observations(chunks, "pair", "rate")
+
+
+def _observations(chunks: Iterable[Cells], subject: str, figure: str) -> Iterator[Block]:
+    timing = Timing()
+    for chunk in chunks:
+        for cells, ids, is_pair in split_by_subject(_traded(on_main_board(chunk), figure), subject):
+            stamps, values = timing.stamps(cells), _figures(cells, figure)
+            timed = [type(stamp) is datetime for stamp in stamps]
+            for keep in (timed, [not each for each in timed]):
+                if any(keep):
+                    part = (cells.where(keep), _kept(ids, keep), _kept(stamps, keep), _kept(values, keep))
+                    yield from _rates(*part, subject) if is_pair else _prices(*part)
+
+
+def _kept(values: list[Value], keep: Sequence[bool]) -> list[Value]:
+    return values if all(keep) else list(compress(values, keep))
+
+
+def on_main_board(cells: Cells) -> Cells:
+    if not cells.has("board"):
+        return cells
+    boards, wanted = cells.read("board", str.upper, ""), (cells.context.options.board or "").upper()
+    others = [board not in (wanted, "") if wanted else board in _OTHER_CURRENCY_BOARDS for board in boards]
+    return cells.without(others, f"left out: not on the board {wanted or MAIN_BOARD}")
+
+
+def _traded(cells: Cells, figure: str) -> Cells:
+    """Vendors give a day without trades an empty price, or zero."""
+    if not (cells.context.sheet.has_gaps or are_bars(cells)):
+        return cells
+    zero = (bool(_ZERO.fullmatch(trimmed(text))) and are_bars(cells) for text in cells.columns[figure])
+    return cells.without([any(each) for each in zip(cells.blank(figure), zero, strict=True)], "left out: no price")
+
+
+def _symbol(cells: Cells, text: str) -> str:
+    """A terminal writes the board after the ticker: `USD000UTSTOM [CETS]`."""
+    name = cells.name(text)
+    return name if name in cells.context.known.instruments else cells.name(re.sub(r" ?\[[A-Za-z]{4}\]$", "", name))
+
+
+def split_by_subject(cells: Cells, name: str) -> Iterator[tuple[Cells, list[str], bool]]:
+    """The rows of instruments and then those of currency pairs, each with their ids and whether they are pairs."""
+    known, pairs = cells.context.known, set()
+
+    def subject(text: str) -> str:
+        symbol = _symbol(cells, text)
+        found = pair_named(symbol, loosely=name == "pair")
+        if found is None and name == "id":
+            return known.id(symbol)
+        if found is None or found[0][:3] == found[0][4:]:
+            raise ValueError("is not a currency pair. Write it as USD/RUB, for roubles per dollar")
+        pairs.add(found[0])
+        return found[0]
+
+    ids = cells.read(name, subject)
+    if ids and not pairs:
+        yield cells, ids, False
+        return
+    for is_pair in (False, True):
+        if any(keep := [(id in pairs) == is_pair for id in ids]):
+            yield cells.where(keep), _kept(ids, keep), is_pair
+
+
+def _figures(cells: Cells, name: str) -> list[Decimal]:
+    values = cells.numbers(name)
+    if cells.context.sheet.split_adjusted:
+        values = list(map(without_single_precision_noise, values))
+    if cells.has("nominal"):
+        values = list(map(ARITHMETIC.divide, values, cells.numbers("nominal")))
+    return values
+
+
+def _moments(cells: Cells, stamps: Sequence[date]) -> list[datetime]:
+    name = "time" if cells.has("time") else "date"
+    moments, now = cells.placed(stamps, name), cells.context.now
+    if are_bars(cells):
+        unfinished = (moment > now + CLOCK_SLACK for moment in moments)
+        cells.refuse_any(unfinished, name, "is a bar that ends in the future. Remove it")
+    cells.refuse_future(moments, name)
+    return moments
+
+
+def _prices(cells: Cells, ids: list[str], stamps: list[date], values: list[Decimal]) -> Iterator[Block]:
+    if cells.has("currency"):
+        for position, (id, currency) in enumerate(zip(ids, cells.read("currency", currency_code, ""), strict=True)):
+            instrument = cells.context.known.instruments.get(id)
+            if currency and instrument and instrument.currency != currency:
+                raise cells.refusal(position, "currency", f"is not the currency of {id}, {instrument.currency}")
+    if type(stamps[0]) is datetime:
+        moments = _moments(cells, stamps)
+        values = as_traded(cells, "price", ids, [moscow_day(each) for each in moments], values)
+        yield cells.block(Quote, id=ids, time=moments, price=values, source=cells.sources())
+        return
+    cells.refuse_future(stamps, "date" if cells.has("date") else "time")
+    values = as_traded(cells, "price", ids, stamps, values)
+    yield cells.block(Close, id=ids, day=stamps, price=values, source=cells.sources())
+    if cells.has("accrued") and len(given := cells.where([not blank for blank in cells.blank("accrued")])):
+        yield actions.accrued(given)
+
+
+def _rates(cells: Cells, pairs: list[str], stamps: list[date], values: list[Decimal], name: str) -> Iterator[Block]:
+    def implied(text: str) -> str:
+        return (pair_named(_symbol(cells, text)) or ("", ""))[1]
+
+    sources = [own or other for own, other in zip(cells.sources(""), cells.read(name, implied), strict=True)]
+    for position, (pair, source) in enumerate(zip(pairs, sources, strict=True)):
+        if ROUBLE in pair.split("/") and role(source) not in (MOEX, CBR):
+            if not source:
+                raise cells.refusal(
+                    position,
+                    "source",
+                    f"is needed for {pair}. Give --source {MOEX} for the exchange's prices, or --source {CBR} for the "
+                    "Bank of Russia's rates, dated the day they take effect",
+                )
+            cells.note(f"no index will use {pair} from {source}: rouble rates count only from {MOEX} and {CBR}", 1)
+    sources = [source or FILE for source in sources]
+    if type(stamps[0]) is datetime:
+        yield cells.block(RateQuote, pair=pairs, time=_moments(cells, stamps), rate=values, source=sources)
+        return
+    set_by = [day - _OFFICIAL_RATE_LEAD if source == CBR else day for day, source in zip(stamps, sources, strict=True)]
+    cells.refuse_future(set_by, "date" if cells.has("date") else "time")
+    yield cells.block(Rate, pair=pairs, day=stamps, rate=values, source=sources)

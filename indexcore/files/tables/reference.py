@@ -1,0 +1,202 @@
+"""Tables that say what the instruments are."""
+
+import re
+from datetime import date
+from typing import get_args
+
+from stdnum import isin
+
+from indexcore.calc.coupons import Schedule
+from indexcore.calc.ratings import notch
+from indexcore.files.cells import BLANKS, Block, Cells, currency_code, free_text, identifier
+from indexcore.files.known import pair_named
+from indexcore.files.sheets import shown
+from indexcore.model.reference import (
+    BondTerms,
+    DayCount,
+    Instrument,
+    InstrumentKind,
+    IssuerFacts,
+    Rating,
+    SourceLink,
+    UniverseRow,
+)
+
+_KINDS = {kind: kind for kind in get_args(InstrumentKind)} | {
+    **dict.fromkeys(("stock", "equity", "акция"), "share"),
+    "облигация": "bond",
+    "товар": "commodity",
+    "индекс": "index",
+}
+_DAY_COUNTS = {name: name for name in get_args(DayCount)} | {
+    **dict.fromkeys(("Actual/Actual ICMA", "ACT/ACT ISMA", "ACT/ACT"), "ACT/ACT-ICMA"),
+    **dict.fromkeys(("Actual/365 Fixed", "ACT/365 Fixed", "ACT/365"), "ACT/365F"),
+    "Actual/360": "ACT/360",
+}
+_AGENCIES = {"S&P": "S&P", "Standard & Poor's": "S&P", "Fitch": "Fitch", "Moody's": "Moody's", "Moody": "Moody's"}
+_SECTORS = {"government": "government", "sovereign": "government", "corporate": "corporate"}
+_FREQUENCIES = (0, 1, 2, 3, 4, 6, 12)
+
+
+def venue_code(text: str) -> str:
+    if not re.fullmatch("[A-Za-z0-9]{4}(-[A-Za-z0-9]{1,7})?", text):
+        raise ValueError("is not a venue's code. Use its MIC, such as XNAS")
+    return text.upper()
+
+
+def instruments(cells: Cells) -> Block:
+    def new_id(text: str) -> str:
+        id = cells.name(text)
+        other = cells.context.known.find(id)
+        if other and other.id != id and other.id.upper() == id.upper():
+            raise ValueError(f"differs from the instrument {other.id} only in letter case. Spell it the same")
+        if pair_named(id):
+            raise ValueError("names a currency pair, which needs no row here")
+        return id
+
+    def checked_isin(text: str) -> str:
+        if not isin.is_valid(text):
+            cells.note(f"{shown(text)} is not a valid ISIN; it is stored as it is")
+        return identifier(text).upper()
+
+    def country(text: str) -> str:
+        if not re.fullmatch("[A-Za-z]{2}", text):
+            raise ValueError("is not a country's two-letter code, such as DE")
+        return text.upper()
+
+    return cells.block(
+        Instrument,
+        id=cells.read("id", new_id),
+        kind=cells.choices("kind", _KINDS),
+        currency=cells.read("currency", currency_code),
+        name=cells.texts("name"),
+        issuer=cells.texts("issuer"),
+        isin=[each or "" for each in cells.optional("isin", checked_isin)],
+        venue=[each or "" for each in cells.optional("venue", venue_code)],
+        country=cells.read("country", country, ""),
+    )
+
+
+def bonds(cells: Cells) -> Block:
+    block = cells.block(
+        BondTerms,
+        id=cells.ids(kind="bond"),
+        face=cells.numbers("face"),
+        outstanding=cells.numbers("outstanding"),
+        coupon_pct=cells.optional_numbers("coupon_pct", zero=True, percent=True),
+        coupons_per_year=cells.optional("coupons_per_year", cells.whole_number),
+        maturity=cells.optional("maturity", lambda text: cells.day(text, full_year=True)),
+        day_count=[each or None for each in cells.choices("day_count", _DAY_COUNTS, "")],
+        issue_date=cells.optional_days("issue_date"),
+        first_coupon=cells.optional_days("first_coupon"),
+        end_of_month=cells.flags("end_of_month", False),
+        as_of=cells.optional_days("date"),
+    )
+    for position, terms in enumerate(block.records()):
+        if fault := _fault_in(terms):
+            raise cells.refusal(position, *fault)
+        if terms.coupon_pct is None:
+            cells.note("bonds without coupon terms need a vendor's accrued interest beside each price", 1)
+    return block
+
+
+def _fault_in(terms: BondTerms) -> tuple[str, str] | None:
+    """The field that makes no sense, and why."""
+    if terms.coupons_per_year not in (None, *_FREQUENCIES):
+        return "coupons_per_year", f"must be one of {', '.join(map(str, _FREQUENCIES))}"
+    if terms.coupon_pct is not None and not terms.maturity:
+        return "maturity", "is needed with coupon_pct. For a vendor's accrued interest, leave coupon_pct empty"
+    if terms.coupon_pct:
+        if terms.coupon_pct > 100:
+            return "coupon_pct", "is over 100. It is the yearly coupon in percent of face"
+        for name in ("coupons_per_year", "day_count"):
+            if not getattr(terms, name):
+                return name, "is needed for a bond that pays coupons"
+    if terms.issue_date and terms.maturity and terms.issue_date >= terms.maturity:
+        return "issue_date", f"must be before the maturity, {terms.maturity}"
+    if first := terms.first_coupon:
+        if not (terms.issue_date and terms.maturity and terms.coupon_pct):
+            return "first_coupon", "needs an issue_date and coupon terms"
+        if not terms.issue_date < first <= terms.maturity:
+            return "first_coupon", f"must be after the issue_date, {terms.issue_date}, and not after the maturity"
+        schedule = Schedule(terms)
+        if (regular := schedule.regular_date(schedule.periods_back(first))) != first:
+            return "first_coupon", f"is not among the coupon dates that run back from maturity, such as {regular}"
+    return None
+
+
+def ratings(cells: Cells) -> Block:
+    def grade(text: str) -> str:
+        text = text.replace("−", "-").replace("–", "-")
+        if text.lower() in BLANKS or text.upper() in ("NR", "WR", "WD"):
+            return ""
+        if notch(text) is None:
+            raise ValueError("is not a grade such as BBB- or Baa3. Leave it empty for a withdrawal")
+        return text.capitalize() if text[-1].isdigit() or text in ("Aaa", "Ca") else text.upper()
+
+    return cells.block(
+        Rating,
+        id=cells.ids(kind="bond"),
+        day=cells.days(),
+        agency=cells.choices("agency", _AGENCIES),
+        grade=cells.read("grade", grade, ""),
+    )
+
+
+def issuers(cells: Cells) -> Block:
+    known = cells.context.known
+    names = {each.issuer_key for each in known.instruments.values()}
+    by_case = {name.casefold(): name for name in sorted(names)}
+
+    def issuer(text: str) -> str:
+        name = free_text(text)
+        if name not in names and name.casefold() not in by_case and known.complete:
+            cells.note(f"no instrument has the issuer {shown(name)}")
+        return name if name in names else by_case.get(name.casefold(), name)
+
+    return cells.block(
+        IssuerFacts,
+        issuer=cells.read("issuer", issuer),
+        day=cells.days(),
+        sector=cells.choices("sector", _SECTORS),
+        market_cap=cells.optional_numbers("market_cap", zero=True),
+        in_default=cells.flags("in_default", False),
+    )
+
+
+def universe(cells: Cells) -> Block:
+    def codes(text: str) -> str:
+        return " ".join(sorted(set(re.split("[ ,;|]+", free_text(text).upper())) - {""}))
+
+    return cells.block(
+        UniverseRow,
+        day=cells.days(),
+        id=cells.ids(),
+        member_of=cells.read("member_of", codes, ""),
+        industry=cells.texts("industry"),
+        free_float_cap=cells.optional_numbers("free_float_cap", zero=True),
+    )
+
+
+def sources(cells: Cells) -> Block:
+    def subject(text: str) -> str:
+        pair = pair_named(name := cells.name(text))
+        return pair[0] if pair else cells.context.known.id(name)
+
+    positions = cells.read("position", cells.whole_number)
+    cells.refuse_any((not 1 <= each <= 99 for each in positions), "position", "must be from 1 to 99")
+    starts, ends = cells.optional_days("start"), cells.optional_days("end")
+    backwards = ((end or date.max) < (start or date.min) for start, end in zip(starts, ends, strict=True))
+    cells.refuse_any(backwards, "end", "is before the start")
+    names = cells.sources("")
+    cells.refuse_any((not name for name in names), "source", "is empty")
+    return cells.block(
+        SourceLink,
+        id=cells.read("id", subject),
+        position=positions,
+        source=names,
+        symbol=cells.read("symbol", identifier),
+        market=cells.read("market", identifier, ""),
+        start=starts,
+        end=ends,
+    )

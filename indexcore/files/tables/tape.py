@@ -1,0 +1,124 @@
+"""Tables of a day's trading: trades, minute candles and halts."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+
+from indexcore.files.cells import Block, Cells, identifier
+from indexcore.files.tables.prices import MAIN_BOARD, on_main_board, split_by_subject
+from indexcore.model.clock import MOSCOW
+from indexcore.model.observations import MOEX, Candle, Halt, RateQuote, Tape, Trade
+
+_MINUTE = timedelta(minutes=1)
+
+
+class _Numbering:
+    """Numbers for trades that have none: from the second of the day and the place in it, so that files may overlap."""
+
+    _PER_SECOND = 1_000_000
+    _SECONDS_KEPT = 1_000_000
+
+    def __init__(self) -> None:
+        self._counts: dict[tuple[str, date], Counter[int]] = {}
+        self._forgotten: set[tuple[str, date]] = set()
+
+    def numbers(self, cells: Cells, ids: Sequence[str], moments: Sequence[datetime]) -> list[int]:
+        numbers, seen = [], set()
+        for position, (id, moment) in enumerate(zip(ids, moments, strict=True)):
+            local = moment.astimezone(MOSCOW)
+            seen.add(tape := (id, local.date()))
+            if tape in self._forgotten:
+                raise cells.refusal(position, "time", "is out of order. Sort a large file without trade_no by time")
+            if tape not in self._counts:
+                self._counts[tape] = Counter()
+            second = local.hour * 3600 + local.minute * 60 + local.second
+            self._counts[tape][second] += 1
+            # Later trades get higher numbers, as they do on the exchange.
+            numbers.append((second - 86_400) * self._PER_SECOND + self._counts[tape][second])
+        if sum(map(len, self._counts.values())) > self._SECONDS_KEPT:
+            days = {day for _, day in seen}
+            for tape in [each for each in self._counts if each[1] not in days]:
+                self._forgotten.add(tape)
+                del self._counts[tape]
+        return numbers
+
+
+def trades(chunks: Iterable[Cells]) -> Iterator[Block]:
+    numbering = _Numbering()
+    #: A currency pair's trades give its rate: the last of each moment, as (order, line, price).
+    last: dict[tuple[str, datetime], tuple[int, int, Decimal]] = {}
+    for chunk in chunks:
+        for cells, ids, is_pair in split_by_subject(chunk, "id"):
+            if is_pair:
+                cells = on_main_board(cells)
+                for pair_cells, pairs, _ in split_by_subject(cells, "id"):
+                    _keep_last(last, pair_cells, pairs)
+            else:
+                yield _trades(cells, ids, numbering)
+    if last:
+        pairs, moments = (list(column) for column in zip(*last, strict=True))
+        _, lines, prices = (list(column) for column in zip(*last.values(), strict=True))
+        yield Cells(chunk.context, lines, {}).block(
+            RateQuote, pair=pairs, time=moments, rate=prices, source=[MOEX] * len(lines)
+        )
+
+
+def _trades(cells: Cells, ids: list[str], numbering: _Numbering) -> Block:
+    moments = cells.past_moments()
+    numbered = cells.has("trade_no")
+    numbers = cells.read("trade_no", cells.whole_number) if numbered else numbering.numbers(cells, ids, moments)
+    if cells.has("board"):
+        boards = cells.read("board", lambda text: identifier(text).upper())
+    else:
+        cells.note(f"no board is named, so these count as order-book trades ({MAIN_BOARD}); --board names another")
+        boards = [MAIN_BOARD] * len(cells)
+    return cells.block(
+        Trade,
+        id=ids,
+        time=moments,
+        trade_no=numbers,
+        price=cells.numbers("price"),
+        quantity=cells.numbers("quantity", zero=True),
+        board=boards,
+        source=cells.sources(),
+    )
+
+
+def _keep_last(last: dict[tuple[str, datetime], tuple[int, int, Decimal]], cells: Cells, pairs: list[str]) -> None:
+    cells.note(f"trades in a currency pair are stored as its {MOEX} rate, the last of each moment")
+    order = cells.read("trade_no", cells.whole_number) if cells.has("trade_no") else cells.lines
+    trades = zip(order, cells.lines, cells.numbers("price"), strict=True)
+    for pair, moment, trade in zip(pairs, cells.past_moments(), trades, strict=True):
+        last[pair, moment] = max(trade, last.get((pair, moment), trade))
+
+
+def candles(cells: Cells) -> Block:
+    begins = cells.past_moments()
+    cells.refuse_any((each.second or each.microsecond for each in begins), "time", "must be the start of a minute")
+    if cells.has("end"):
+        longer = (end - begin > _MINUTE for begin, end in zip(begins, cells.moments("end"), strict=True))
+        cells.refuse_any(longer, "end", "is over a minute after the start. The fixing takes minute candles only")
+    return cells.block(
+        Candle,
+        id=cells.ids(),
+        begin=begins,
+        volume=cells.numbers("volume", zero=True),
+        turnover=cells.numbers("turnover", zero=True),
+        source=cells.sources(),
+    )
+
+
+def tapes(cells: Cells) -> Block:
+    days, through = cells.days(), cells.moments("through")
+    cells.refuse_future(through, "through")
+    early = (moment.astimezone(MOSCOW).date() < day for day, moment in zip(days, through, strict=True))
+    cells.refuse_any(early, "through", "is before the day itself")
+    forms = cells.choices("form", {"trades": "trades", "candles": "candles"})
+    return cells.block(Tape, id=cells.ids(), day=days, form=forms, through=through, source=cells.sources())
+
+
+def halts(cells: Cells) -> Block:
+    starts, ends = cells.moments("start"), cells.moments("end")
+    cells.refuse_any((end < start for start, end in zip(starts, ends, strict=True)), "end", "is before the start")
+    return cells.block(Halt, id=cells.ids(), start=starts, end=ends)
