@@ -30,6 +30,7 @@ def pytest_configure():
     # A developer's own workspace and keys must never be touched by a test.
     for name in [name for name in os.environ if name.startswith("INDEXCORE_")]:
         del os.environ[name]
+    os.environ["INDEXCORE_FEED_URL"] = "off"
 
 
 def _is_loopback(host):

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from indexcore.model.clock import MOSCOW
-from indexcore.model.numbers import plain
+from indexcore.model.numbers import HUNDRED, plain, rounded
 from indexcore.model.text import DEMO_NOTICE, printable, spreadsheet_safe
 
 if TYPE_CHECKING:
@@ -98,6 +98,10 @@ def cell(value: object) -> str:
     if isinstance(value, tuple | list):
         return " ".join(map(cell, value))
     return "" if value is None else str(value)
+
+
+def in_percent(share: Decimal | None) -> Decimal | None:
+    return None if share is None else rounded(share * HUNDRED, 4)
 
 
 def jsonable(value: Any) -> Any:

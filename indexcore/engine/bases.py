@@ -67,7 +67,7 @@ class Bases:
         # A decision dated on a day off takes effect with the close before it.
         since, through = day - DAY, self._calendar.shift(day, 1) - DAY
         decided = self._decided.latest(through)
-        if decided and (decided.day > since or (not current and self._still_stands(decided, day))):
+        if decided and (decided.day > since or (not current and self._serves_at_launch(decided, day))):
             members, reasons = set(decided.members), dict.fromkeys((*current, *decided.members), _DECIDED)
             chosen = set(members)
         elif select and self._selector:
@@ -83,8 +83,10 @@ class Bases:
             raise Held(f"{code} has no base for {day}: import one in the bases table")
         return Proposal(tuple(sorted(members)), reasons, self._warnings(day, members, chosen & members))
 
-    def _still_stands(self, decided: DecidedBase, day: date) -> bool:
+    def _serves_at_launch(self, decided: DecidedBase, day: date) -> bool:
         """Whether a base decided before the first day serves on it: not if a selection has fallen due since."""
+        if day > self._calendar.on_or_after(self._definition.first_calculation):
+            return False
         return self._selector is None or day < (self.review_days.after(decided.day) or date.max)
 
     def _warnings(self, day: date, members: set[str], chosen: set[str]) -> tuple[str, ...]:

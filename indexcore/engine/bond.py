@@ -11,12 +11,12 @@ from indexcore.calc.equity import equal_weights
 from indexcore.definitions.schema import Bond
 from indexcore.engine.bases import Bases
 from indexcore.engine.bond_book import BondBook, terms_on
-from indexcore.engine.calculator import Calculator, shown
+from indexcore.engine.calculator import Calculator
 from indexcore.engine.market import Market
 from indexcore.engine.pricing import Priced, listed
 from indexcore.engine.step import Reading, Step, View
 from indexcore.errors import Held
-from indexcore.model.numbers import ONE, ZERO, rounded
+from indexcore.model.numbers import ONE, ZERO, rounded, shown
 from indexcore.model.observations import FILE_RANK
 from indexcore.model.reference import BondTerms
 from indexcore.model.results import Basket, SeriesState
@@ -134,8 +134,11 @@ class BondCalculator(Calculator[Bond]):
     def _payment(self, step: Step, position: Position) -> Decimal:
         """G: what the bond paid after the last close, up to and including today."""
         id, currency = position.priced.mark.id, position.priced.currency
-        book = self._book(id, step.day)
-        interest = book.interest_paid(step.previous, step.day, step.view.closes_through)
+        book, since, reported, interest = self._book(id, step.day), step.previous, step.view.closes_through, ZERO
+        if (changed := book.terms.as_of) and changed > since:
+            # A coupon due by the day that new terms begin was earned under the old ones.
+            interest, since = self._book(id, since).interest_paid(since, changed, min(changed, reported)), changed
+        interest += book.interest_paid(since, step.day, reported)
         principal = book.principal_paid(step.previous, step.day)
         for kind, amount in (("coupon", interest), ("redemption", principal)):
             if amount:

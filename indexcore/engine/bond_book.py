@@ -81,11 +81,9 @@ class BondBook:
 
     def _coupon_at_reset(self, before: Accrued, after: Accrued) -> Decimal:
         for coupon in self._coupons:
-            if (
-                coupon.amount
-                and before.day < coupon.day + SAME_EVENT_DAYS * DAY
-                and (coupon.day - after.day).days <= SAME_EVENT_DAYS
-            ):
+            is_near = before.day - SAME_EVENT_DAYS * DAY < coupon.day <= after.day + SAME_EVENT_DAYS * DAY
+            # A smaller fall is an amortisation or the vendor's own correction, and must not pay the coupon again.
+            if is_near and 0 < coupon.amount <= 2 * (before.amount - after.amount):
                 return coupon.amount
         earlier = self._reported.latest(before.day - DAY)
         pace = ZERO

@@ -79,11 +79,3 @@ class Calculator(Series[Kind], ABC):
 
     def pricer_before(self, step: Step) -> Pricer:
         return Pricer(self.definition, step.before) if step.before else self.pricer
-
-
-def shown(number: Decimal) -> str:
-    """For a line of arithmetic: in full, or cut at 12 decimals with a mark."""
-    whole, _, decimals = plain(number).partition(".")
-    if len(decimals.rstrip("0")) > 12:
-        return f"{whole}.{decimals[:12]}…"
-    return f"{whole}.{decimals[:12]}" if decimals else whole

@@ -7,11 +7,11 @@ from decimal import Decimal
 from indexcore.calc import gold
 from indexcore.calc.equity import rebased_divisor
 from indexcore.definitions.schema import Commodity
-from indexcore.engine.calculator import Calculator, shown
-from indexcore.engine.history import first_scale
+from indexcore.engine.calculator import Calculator
+from indexcore.engine.history import first_scale, history_id, history_line
 from indexcore.engine.pricing import Priced
 from indexcore.engine.step import Reading, Step, View
-from indexcore.model.numbers import ONE, rounded
+from indexcore.model.numbers import ONE, rounded, shown
 from indexcore.model.results import Basket, SeriesState
 from indexcore.model.working import Line, Working
 
@@ -34,7 +34,8 @@ class CommodityCalculator(Calculator[Commodity]):
         elif definition.first_price and not launch:
             scale = first_scale(definition)
         else:
-            level = definition.first_level
+            continued = history_id(definition) and history_line(definition, self.market, step.day)
+            level = rounded(continued.result, self.places) if continued else definition.first_level
             assert level
             scale = gold.scale(edition, priced.price, level, definition.precision.divisor)
         basket = self.settle(step, "close", "launch", self._basket(edition, scale))

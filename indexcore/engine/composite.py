@@ -7,12 +7,12 @@ from operator import mul
 
 from indexcore.calc import composite as formulas
 from indexcore.definitions.schema import Composite, in_force
-from indexcore.engine.calculator import Series, shown
+from indexcore.engine.calculator import Series
 from indexcore.engine.index import States, calculator_for, watch_limit, weights_of
 from indexcore.engine.market import Market
 from indexcore.engine.review_days import ReviewDays
 from indexcore.engine.step import Quality, Reading, Step
-from indexcore.model.numbers import ZERO, percent, rounded
+from indexcore.model.numbers import ZERO, percent, rounded, shown
 from indexcore.model.results import Basket, SeriesState
 from indexcore.model.working import Holding, Line, Working
 

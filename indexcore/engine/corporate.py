@@ -16,14 +16,17 @@ def opening_basket(index: Calculator[Equity], step: Step, basket: Basket) -> Bas
     """Releases come first, at the last close's prices; then splits."""
     assert basket.divisor
     held, divisor, causes = dict(zip(basket.members, basket.coefficients, strict=True)), basket.divisor, []
-    precision, last = index.definition.precision, View.close(step.previous)
-    releases = [each for each in index.market.releases.between(step.previous, step.day) if each.id in held]
+    precision, releases = index.definition.precision, []
+    for release in index.market.releases.between(step.previous, step.day):
+        if release.id in held:
+            _exchange(held, release, precision.share_coefficient)
+            releases.append(release)
     if releases:
-        before = after = sum((index.pricer.priced(id, last).price * q for id, q in held.items()), ZERO)
-        for release in releases:
-            after += _release(index, release, held, last)
         if not held:
             raise Held(f"{index.code} has no member left on {step.day}: decide a new base")
+        old = zip(basket.members, basket.coefficients, strict=True)
+        before = sum((index.pricer.priced(id, View.close(step.previous)).price * q for id, q in old), ZERO)
+        after = sum((_price_before_splits(index, id, step) * q for id, q in held.items()), ZERO)
         divisor = rebased_divisor(divisor, before, after, precision.divisor)
         for release in releases:
             detail = {"outcome": release.outcome, "successor": release.successor}
@@ -42,19 +45,17 @@ def opening_basket(index: Calculator[Equity], step: Step, basket: Basket) -> Bas
     return index.settle(step, "open", ", ".join(causes), changed)
 
 
-def _release(index: Calculator[Equity], release: Reorganisation, held: dict[str, Decimal], last: View) -> Decimal:
-    """Changes `held`, and returns the change in its value, which the divisor absorbs."""
-    assert release.released_on
-    pricer, places = index.pricer, index.definition.precision.share_coefficient
+def _exchange(held: dict[str, Decimal], release: Reorganisation, places: int) -> None:
+    """Replaces the share with what its holders receive."""
     coefficient = held.pop(release.id)
-    change = -pricer.priced(release.id, last).price * coefficient
     shares = [(release.id, release.ratio)] if release.survives else []
     if release.successor:
         shares.append((release.successor, release.successor_ratio))
     for id, ratio in shares:
-        received = split_coefficient(coefficient, ratio or ONE, places)
-        held[id] = held.get(id, ZERO) + received
-        # The opening price is the operator's, or the last close. A split that it already reflects is applied later.
-        opening = pricer.priced(id, View(release.released_on, None, last.day)).price
-        change += opening * index.market.split_factor(id, last.day, release.released_on) * received
-    return change
+        held[id] = held.get(id, ZERO) + split_coefficient(coefficient, ratio or ONE, places)
+
+
+def _price_before_splits(index: Calculator[Equity], id: str, step: Step) -> Decimal:
+    """The operator's price, or the last close. The opening price reflects today's splits, which Q does not yet."""
+    opening = index.pricer.priced(id, View(step.day, None, step.previous)).price
+    return opening * index.market.split_factor(id, step.previous, step.day)

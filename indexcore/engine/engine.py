@@ -126,6 +126,15 @@ class Engine:
         view = View(self.next_day(state), None, state.day)
         return self._shown(view, state, None, lambda step: self._index(view.day).value(step, state.series))
 
+    def holdings(self, state: State) -> dict[str, Working]:
+        """The baskets of `state` at its own close's prices."""
+
+        def calculate(step: Step) -> None:
+            step.accept = True
+            self._index(state.day).value(step, state.series)
+
+        return self._shown(View.close(state.day), state, None, calculate)[1]
+
     def _shown(
         self, view: View, state: State | None, before: Market | None, calculate: Callable[[Step], object]
     ) -> tuple[Output, dict[str, Working]]:

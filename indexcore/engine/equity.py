@@ -9,7 +9,7 @@ from operator import attrgetter, mul
 from indexcore.calc import equity as formulas
 from indexcore.definitions.schema import Equity
 from indexcore.engine.bases import Bases
-from indexcore.engine.calculator import Calculator, shown
+from indexcore.engine.calculator import Calculator
 from indexcore.engine.corporate import opening_basket
 from indexcore.engine.history import history_id, history_line
 from indexcore.engine.income import Income, incomes
@@ -17,7 +17,7 @@ from indexcore.engine.market import Market
 from indexcore.engine.pricing import Priced
 from indexcore.engine.step import Quality, Reading, Step, View
 from indexcore.engine.timeline import Timeline
-from indexcore.model.numbers import ZERO, rounded
+from indexcore.model.numbers import ZERO, rounded, shown
 from indexcore.model.results import Basket, SeriesState
 from indexcore.model.working import Line, Working
 

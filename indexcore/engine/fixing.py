@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from indexcore.calc import fixing as formulas
 from indexcore.definitions.schema import Fixing
-from indexcore.engine.calculator import Calculator, shown
+from indexcore.engine.calculator import Calculator
 from indexcore.engine.market import Market
 from indexcore.engine.step import Quality, Reading, Step
 from indexcore.errors import Held
 from indexcore.model.clock import DAY, moscow, moscow_day
-from indexcore.model.numbers import ONE, ZERO, percent, plain, rounded
+from indexcore.model.numbers import ONE, ZERO, percent, plain, rounded, shown
 from indexcore.model.observations import FILE_RANK, Candle, Halt, Tape, Trade
 from indexcore.model.results import Flag, SeriesState
 from indexcore.model.working import Conversion, Holding, Line, Mark, Working

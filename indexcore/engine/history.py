@@ -5,10 +5,9 @@ from decimal import Decimal, localcontext
 
 from indexcore.calc import gold
 from indexcore.definitions.schema import Commodity, Definition, Equity
-from indexcore.engine.calculator import shown
 from indexcore.engine.market import Market
 from indexcore.errors import Held
-from indexcore.model.numbers import ARITHMETIC, ONE, rounded
+from indexcore.model.numbers import ARITHMETIC, ONE, rounded, shown
 from indexcore.model.results import Flag, Value
 from indexcore.model.working import Holding, Line, Mark, Working
 

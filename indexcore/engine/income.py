@@ -32,12 +32,15 @@ class _Report(NamedTuple):
     dividend: Dividend
 
     @property
-    def counts_on(self) -> date:
-        return max(self.due, self.dividend.known_on or self.due)
+    def known_on(self) -> date:
+        return self.dividend.known_on or date.min
 
 
 def incomes(definition: Equity, market: Market, id: str) -> Iterator[Income]:
-    """TECHUS 2.2.2-2.2.3. A correction with a later `known_on` counts as a difference on that day."""
+    """TECHUS 2.2.2-2.2.3. A correction with a later `known_on` counts as a difference on that day.
+
+    Each day goes by the reports known by then, so a late one cannot move a dividend that has been counted.
+    """
     currency = market.instrument(id).currency
 
     def income(day: date, report: _Report, sign: int) -> Income:
@@ -46,9 +49,10 @@ def incomes(definition: Equity, market: Market, id: str) -> Iterator[Income]:
 
     for reports in _by_event(_reports(definition, market, id)):
         counted: _Report | None = None
-        for day in sorted({report.counts_on for report in reports}):
-            known = [report for report in reports if report.counts_on <= day]
-            best = min(known, key=_precedence)
+        for day in sorted({day for report in reports for day in (report.due, report.known_on)}):
+            best = min((report for report in reports if report.known_on <= day), key=_precedence, default=None)
+            if best is None or (counted is None and day < best.due):
+                continue
             if counted and income(day, counted, 1)[:4] == income(day, best, 1)[:4]:
                 continue
             if counted and counted.dividend.amount:
@@ -77,7 +81,7 @@ def _reports(definition: Equity, market: Market, id: str) -> list[_Report]:
 
 
 def _by_event(reports: list[_Report]) -> Iterator[list[_Report]]:
-    """Groups the versions of each dividend. Sources may differ by a few days, and then the best one's date holds."""
+    """Groups the versions of each dividend. Sources may differ about its date by a few days."""
     ordered = sorted(reports, key=lambda report: (report.dividend.label, report.due, report.order))
     for _, labelled in groupby(ordered, key=lambda report: report.dividend.label):
         events: list[list[_Report]] = []
@@ -86,9 +90,7 @@ def _by_event(reports: list[_Report]) -> Iterator[list[_Report]]:
                 events[-1].append(report)
             else:
                 events.append([report])
-        for event in events:
-            due = min(event, key=_precedence).due
-            yield [report._replace(due=due) for report in event]
+        yield from events
 
 
 def _is_same_event(event: list[_Report], report: _Report) -> bool:

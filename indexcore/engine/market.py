@@ -18,7 +18,7 @@ from indexcore.model.judgements import Acceptance, CalendarDay, Reorganisation, 
 from indexcore.model.numbers import ONE
 from indexcore.model.observations import Candle, Close, Quote, Rejection, Split, Trade
 from indexcore.model.records import Record
-from indexcore.model.reference import STANDARD_INSTRUMENTS, Instrument
+from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, STANDARD_INSTRUMENTS, Instrument
 
 Kind = TypeVar("Kind", bound=Record)
 
@@ -87,7 +87,8 @@ class Market:
         if venue not in self._calendars:
             versions = self.grouped(Sessions, "venue").get(venue)
             corrections = {each.day: each.open for each in self.grouped(CalendarDay, "venue").get(venue, ())}
-            corrections.update(dict.fromkeys(self._days_with_metal_trades(venue), True))
+            if venue == MOSCOW_CURRENCY_MARKET:
+                corrections.update(dict.fromkeys(self._days_with_metal_trades(venue), True))
             self._calendars[venue] = Calendar(versions[-1], corrections) if versions else None
         return self._calendars[venue]
 

@@ -10,7 +10,7 @@ from indexcore.errors import Held
 from indexcore.model.calendar import Calendar
 from indexcore.model.clock import DAY, moscow
 from indexcore.model.judgements import Reorganisation
-from indexcore.model.numbers import ONE
+from indexcore.model.numbers import ONE, ZERO
 from indexcore.model.observations import FILE_RANK, OPERATOR, OPERATOR_RANK, Quote
 from indexcore.model.working import Mark, MarkState
 
@@ -87,11 +87,22 @@ class Marks:
         """The price that a reorganisation gives a share until it trades."""
         assert release.released_on
         eve = View.close(release.released_on - DAY)
-        if release.id == id and release.survives and (release.price or release.ratio):
-            return release.price or self.of(id, eve).price / (release.ratio or ONE)
+        if release.id == id and release.survives and (release.price or release.ratio or release.successor):
+            return release.price or (self.of(id, eve).price - self._spun_off(release, eve)) / (release.ratio or ONE)
         if release.successor == id and release.outcome == "renamed" and (old := self.find(release.id, eve)):
             return release.successor_price or old.price / (release.successor_ratio or ONE)
         return release.successor_price if release.successor == id and not has_own else None
+
+    def _spun_off(self, release: Reorganisation, eve: View) -> Decimal:
+        """What a share's price loses to its successor. Left in, it would be counted twice and then look like a fall."""
+        if not release.successor:
+            return ZERO
+        own = self.find(release.successor, eve)
+        value = (own.price if own else release.successor_price or ZERO) * (release.successor_ratio or ONE)
+        currencies = {self._market.instrument(id).currency for id in (release.id, release.successor)}
+        if len(currencies) > 1 or not 0 < value < self.of(release.id, eve).price:
+            raise Held(f"the price of {release.id} after its spin-off cannot be derived: state it in the release")
+        return value
 
     def _stopped(self, id: str, day: date) -> MarkState | None:
         """Why the instrument's price stands still on `day` (TECHUS 3.3.1, 3.3.3)."""

@@ -46,7 +46,7 @@ class Step:
         #: The market as the last close saw it, which contributions are measured from.
         self.before: Market | None = None
 
-    def event(self, series: str, kind: str, subject: str = "", **detail: object) -> None:
+    def event(self, series: str, kind: str, subject: str = "", /, **detail: object) -> None:
         text = {name: plain(value) if isinstance(value, Decimal) else str(value) for name, value in detail.items()}
         self.out.events.append(Event(series, self.day, self.view.at, kind, subject, text))
 

@@ -43,8 +43,11 @@ def recording(db: Database, kind: BatchKind, actor: str, reason: str = "", *, dr
             connection.rollback()
 
 
-def record(db: Database, kind: BatchKind, actor: str, records: Iterable[r.Record], reason: str = "") -> Receipt:
+def record(
+    db: Database, kind: BatchKind, actor: str, records: Iterable[r.Record], reason: str = "", **details: str
+) -> Receipt:
     with recording(db, kind, actor, reason) as batch:
+        batch.details.update(details)
         batch.add(records)
     return batch.receipt
 
@@ -62,7 +65,8 @@ def add_definition(batch: Batch, definition: Definition, effective: date | None 
         if effective is None:
             raise InputError(
                 f"{where}{code} has published values up to {last}, and this definition differs from theirs. Add "
-                "`effective = DATE` at the top: a later date changes only the future, an earlier one calls for a restatement"
+                "`effective = DATE` at the top: a later date changes only the future, and an earlier one calls for "
+                "a restatement"
             )
         if effective > stored.first.first_calculation:
             require_same_shape(stored, definition, where)

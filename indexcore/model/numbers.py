@@ -36,3 +36,11 @@ def plain(value: Decimal) -> str:
 def percent(share: Decimal) -> str:
     """A share of one, for a message."""
     return f"{rounded(share * HUNDRED, 2)}%"
+
+
+def shown(number: Decimal) -> str:
+    """For a line of arithmetic: in full, or cut at 12 decimals with a mark."""
+    whole, _, decimals = plain(number).partition(".")
+    if len(decimals.rstrip("0")) > 12:
+        return f"{whole}.{decimals[:12]}…"
+    return f"{whole}.{decimals[:12]}" if decimals else whole

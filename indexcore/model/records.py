@@ -1,4 +1,4 @@
-"""Every kind of input, under one name. Files, feeds and decisions make records; the store and the engine take them."""
+"""Every kind of input, under one name. Files, feeds and decisions make records; the engine reads them."""
 
 from indexcore.model.calendar import Sessions
 from indexcore.model.judgements import (
@@ -27,6 +27,39 @@ from indexcore.model.observations import (
     Trade,
 )
 from indexcore.model.reference import BondTerms, Instrument, IssuerFacts, Rating, Redemption, SourceLink, UniverseRow
+
+__all__ = [
+    "Acceptance",
+    "Accrued",
+    "BaseChange",
+    "BondTerms",
+    "CalendarDay",
+    "Candle",
+    "Close",
+    "Coupon",
+    "DecidedBase",
+    "DefinitionVersion",
+    "Dividend",
+    "Halt",
+    "Instrument",
+    "IssuerFacts",
+    "Option",
+    "Quote",
+    "Rate",
+    "RateQuote",
+    "Rating",
+    "Record",
+    "Redemption",
+    "Rejection",
+    "Reorganisation",
+    "Sessions",
+    "SourceLink",
+    "Split",
+    "Suspension",
+    "Tape",
+    "Trade",
+    "UniverseRow",
+]
 
 Record = (
     Acceptance

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import psycopg2
-from sqlalchemy import Connection, Row, create_engine, event, make_url, text
+from sqlalchemy import Connection, create_engine, event, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from indexcore.errors import StoreError
@@ -84,7 +84,7 @@ def execute(connection: Connection, sql: str, /, **parameters: object) -> int:
     return connection.execute(text(sql), parameters).rowcount
 
 
-def rows(connection: Connection, sql: str, /, **parameters: object) -> Sequence[Row[Any]]:
+def rows(connection: Connection, sql: str, /, **parameters: object) -> Sequence[Any]:
     return connection.execute(text(sql), parameters).all()
 
 

@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection
 
 from indexcore.definitions import Versions, from_version
+from indexcore.engine.market import Market
 from indexcore.errors import InputError
-from indexcore.model.judgements import DefinitionVersion, Option
+from indexcore.model.calendar import Calendar, Sessions
+from indexcore.model.judgements import CalendarDay, DefinitionVersion, Option
 from indexcore.model.records import Record
 from indexcore.model.reference import Instrument
 from indexcore.store.batches import as_record
@@ -105,6 +107,19 @@ def has_market_data(connection: Connection) -> bool:
 
 def venues_with_calendars(connection: Connection) -> set[str]:
     return {row[0] for row in rows(connection, "SELECT DISTINCT venue FROM sessions")}
+
+
+def calendar(connection: Connection, venue: str) -> Calendar:
+    """With the operators' corrections, but not the days that gold's own trades open."""
+    records: list[Record] = [
+        *read(connection, Sessions, "venue = :name", name=venue),
+        *read(connection, CalendarDay, "venue = :name", name=venue),
+    ]
+    return Market(records).calendar(venue)
+
+
+def has_close_before(connection: Connection, id: str, day: date) -> bool:
+    return bool(scalar(connection, "SELECT true FROM closes WHERE id = :id AND day < :day LIMIT 1", id=id, day=day))
 
 
 def close_on(connection: Connection, id: str, day: date) -> Decimal | None:

@@ -41,10 +41,10 @@ def migrate(db: Database, target: str | None = None) -> None:
         if (server := int(scalar(connection, "SHOW server_version_num")) // 10000) < OLDEST_SERVER:
             raise StoreError(f"Postgres {OLDEST_SERVER} or later is needed, and this server is version {server}")
         if found != target:
-            _upgrade(connection, target)
+            upgrade(connection, target)
 
 
-def _upgrade(connection: Connection, target: str) -> None:
+def upgrade(connection: Connection, target: str) -> None:
     from alembic import command
     from alembic.config import Config
 

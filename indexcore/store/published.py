@@ -5,7 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 
 from indexcore.model.clock import MOSCOW
 from indexcore.model.results import Basket, Event, Output, Setting, Value
@@ -124,21 +124,27 @@ def changes(connection: Connection, publication_id: int) -> list[Change]:
     ]
 
 
-def _standing_rows(
-    connection: Connection, table: str, code: str, first: date, last: date, order: str
-) -> list[Row[Any]]:
+def _standing_rows(connection: Connection, table: str, code: str, first: date, last: date, order: str) -> list[Any]:
+    # Found through their publications, which keeps a look at recent days cheap however many indices there are.
     sql = f"""SELECT {COLUMNS[table]} FROM current_{table}
-              WHERE index_code = :code AND day BETWEEN :first AND :last ORDER BY day, {order}"""
+              WHERE publication_id = ANY(ARRAY(
+                  SELECT id FROM publications WHERE index_code = :code AND last_day >= :first AND first_day <= :last))
+                AND day BETWEEN :first AND :last ORDER BY day, {order}"""
     return list(rows(connection, sql, code=code, first=first, last=last))
 
 
-def _setting(row: Row[Any]) -> Setting:
+def _value(row: Any) -> Value:
+    series, day, at, value, flags, sources, note = row
+    return Value(series, day, _moscow(at), value, tuple(flags), tuple(sources), note)
+
+
+def _setting(row: Any) -> Setting:
     series, day, after_close, cause, kind, members, coefficients, divisor, quantities = row
     basket = Basket(kind, tuple(members), tuple(coefficients), divisor, tuple(quantities))
     return Setting(series, day, "close" if after_close else "open", cause, basket)
 
 
-def _event(row: Row[Any]) -> Event:
+def _event(row: Any) -> Event:
     series, day, at, *rest = row
     return Event(series, day, _moscow(at), *rest)
 
@@ -156,16 +162,22 @@ def events(connection: Connection, code: str, first: date = date.min, last: date
 def output_of(connection: Connection, publication_id: int) -> Output:
     """The rows that one publication wrote. Its states come without their baskets."""
 
-    def written(table: str, order: str = "day") -> list[Row[Any]]:
+    def written(table: str, order: str = "day") -> list[Any]:
         sql = f"SELECT {COLUMNS[table]} FROM {table} WHERE publication_id = :id ORDER BY {order}"
         return list(rows(connection, sql, id=publication_id))
 
     return Output(
-        [
-            Value(s, day, _moscow(at), v, tuple(flags), tuple(sources), note)
-            for s, day, at, v, flags, sources, note in written("index_values")
-        ],
+        list(map(_value, written("index_values"))),
         [states.decode(day, reviewed, body, {}) for day, reviewed, body in written("states", "day, reviewed")],
         list(map(_setting, written("baskets"))),
         list(map(_event, written("events"))),
+    )
+
+
+def standing_output(connection: Connection, code: str, first: date) -> Output:
+    """The values and baskets that stand from `first` on, and the states without their baskets."""
+    values = _standing_rows(connection, "index_values", code, first, date.max, "at NULLS LAST, series")
+    bodies = _standing_rows(connection, "states", code, first, date.max, "reviewed")
+    return Output(
+        list(map(_value, values)), [states.decode(*row, {}) for row in bodies], settings(connection, code, first)
     )

@@ -74,3 +74,9 @@ def latest(
     )
     by_series = {name: Basket(kind, tuple(ids), tuple(q), d, tuple(n)) for name, kind, ids, q, d, n in baskets}
     return decode(day, reviewed, body, by_series)
+
+
+def publication_of(connection: Connection, code: str, state: State, *, upto: int = EVERYTHING) -> int:
+    sql = f"""SELECT publication_id FROM states s
+              WHERE index_code = :code AND day = :day AND reviewed = :reviewed AND {standing("s")}"""
+    return int(rows(connection, sql, code=code, day=state.day, reviewed=state.reviewed, upto=upto)[0][0])

@@ -63,8 +63,8 @@ CREATE INDEX ON changes (publication_id);
 CREATE TABLE restatement_requests (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     index_code name_text NOT NULL, first_day date NOT NULL, reason text NOT NULL, actor text NOT NULL,
-    -- The changes that were asked for: a digest of those up to `last_day`, the last one published at the time.
-    last_day date NOT NULL, fingerprint text NOT NULL,
+    -- The changes that were asked for: a digest of those up to `through`, the last value published by then.
+    through timestamptz NOT NULL, fingerprint text NOT NULL,
     requested_at timestamptz NOT NULL DEFAULT clock_timestamp()
 );
 

@@ -1,0 +1,112 @@
+"""`backfill` and `review`."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from indexcore.cli.common import (
+    Code,
+    Format,
+    FormatOption,
+    Series,
+    database,
+    day_option,
+    in_percent,
+    now,
+    print_json,
+    print_rows,
+    progress_bar,
+    say_if_demo,
+    warn,
+)
+from indexcore.errors import Held
+from indexcore.model.text import printable
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(backfill)
+    app.command()(review)
+
+
+def backfill(
+    code: Code,
+    last: Annotated[date, day_option("--to", "The last day.")],
+    first: Annotated[date | None, day_option("--from", "The first day of hourly values. Closes leave no gap.")] = None,
+    fetch: Annotated[bool, typer.Option("--fetch", help="Fetch the inputs from the feeds first.")] = False,
+    accept_stale: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Publish closes that would be held for missing prices.")
+    ] = None,
+) -> None:
+    """Calculate what is missing. It never changes a published value."""
+    from indexcore.jobs import backfill as job
+    from indexcore.jobs import outcomes
+    from indexcore.jobs.recording import current_actor
+
+    with database() as db:
+        say_if_demo(db)
+        with progress_bar() as progress:
+            done = job.backfill(
+                db,
+                code,
+                last,
+                now=now(),
+                actor=current_actor(),
+                first=first,
+                fetch=fetch,
+                accept_stale=accept_stale,
+                progress=progress,
+            )
+    for line in (*done.notes, *outcomes.warnings(done.outcome)):
+        warn(line)
+    for line in outcomes.summary(done.outcome):
+        print(printable(line))
+    if done.outcome.hold:
+        raise Held(f"{done.outcome.code}: {done.outcome.hold}")
+
+
+def review(
+    code: Series,
+    day: Annotated[date, day_option("--date", "The base takes effect after this day's close.")],
+    apply: Annotated[bool, typer.Option("--apply", help="Carry it out, or decide it for that day.")] = False,
+    keep_members: Annotated[bool, typer.Option("--keep-members", help="Only make the weights equal again.")] = False,
+    reason: Annotated[str, typer.Option(help="Kept with an applied decision.")] = "",
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Show the proposed base: who joins, who leaves and why, the new weights and the turnover."""
+    from indexcore.jobs import review as job
+    from indexcore.jobs.recording import current_actor
+
+    with database() as db:
+        demo = say_if_demo(db)
+        proposals = job.pro_forma(db, code, day, keep_members=keep_members)
+        if format is Format.JSON:
+            print_json([{**asdict(each), "members": each.members, "demo": demo} for each in proposals])
+        elif format is Format.CSV:
+            header = ("index", "date", "id", "name", "action", "reason", "old_weight", "new_weight")
+            print_rows(
+                header, ((p.series, p.day, *asdict(entry).values()) for p in proposals for entry in p.entries), format
+            )
+        for proposal in (each for each in proposals if not each.hold):
+            if format is Format.TABLE:
+                print(printable(proposal.summary()))
+                rows = [
+                    (
+                        e.action,
+                        e.id,
+                        e.name,
+                        in_percent(e.old_weight or None),
+                        in_percent(e.new_weight or None),
+                        e.reason,
+                    )
+                    for e in proposal.entries
+                ]
+                print_rows(("action", "id", "name", "old %", "new %", "reason"), rows)
+                print()
+            for warning in proposal.warnings:
+                warn(f"warning: {proposal.series}: {warning}")
+        if apply:
+            warn(job.apply(db, proposals, actor=current_actor(), reason=reason, keep_members=keep_members))
+        elif held := [each.summary() for each in proposals if each.hold]:
+            raise Held("; ".join(held))

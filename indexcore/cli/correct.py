@@ -1,0 +1,78 @@
+"""`restate` and `verify`."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from indexcore.cli.common import (
+    Code,
+    Format,
+    FormatOption,
+    TextFormat,
+    TextFormatOption,
+    database,
+    day_option,
+    now,
+    print_json,
+    print_rows,
+    progress_bar,
+    say_if_demo,
+    warn,
+)
+from indexcore.model.clock import moscow_day
+from indexcore.model.text import printable
+
+_PROBLEMS_SHOWN = 40
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(restate)
+    app.command()(verify)
+
+
+def restate(
+    code: Code,
+    first: Annotated[date, day_option("--from", "The first day to calculate anew.")],
+    apply: Annotated[bool, typer.Option("--apply", help="Publish the new values. The old ones are kept.")] = False,
+    reason: Annotated[str, typer.Option(help="The cause, for the notice.")] = "",
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Calculate published values anew from today's inputs. Without --apply it only shows the differences."""
+    from indexcore.jobs import restate as job
+    from indexcore.jobs.recording import current_actor
+
+    with database() as db:
+        say_if_demo(db)
+        done = job.restate(db, code, first, actor=current_actor(), apply=apply, reason=reason)
+    if done.changes or format is not Format.TABLE:
+        rows = [(*each, each.new - each.old if each.new and each.old else None) for each in done.changes]
+        print_rows(("index", "date", "time", "old", "new", "difference"), rows, format)
+    (print if format is Format.TABLE else warn)(done.summary())
+
+
+def verify(code: Code, format: TextFormatOption = TextFormat.TABLE) -> None:
+    """Recalculate all published values from what was known then, and check the seals. Exits with 1 on a fault."""
+    from indexcore.jobs import verify as job
+
+    with database() as db:
+        say_if_demo(db)
+        with progress_bar() as progress:
+            result = job.verify(db, code, progress=progress)
+        job.update_alert(db, result, moscow_day(now()))
+    if format is TextFormat.JSON:
+        print_json(asdict(result))
+    else:
+        # The broken seals come last and name the cause, so a long list loses its middle.
+        problems, half = result.problems, _PROBLEMS_SHOWN // 2
+        if len(problems) > _PROBLEMS_SHOWN:
+            problems = [
+                *problems[:half],
+                f"... {len(problems) - 2 * half} more; --format json has all",
+                *problems[-half:],
+            ]
+        for line in (*problems, result.summary()):
+            print(printable(line))
+        print(f"seal of the inputs: {result.input_seal}\nseal of {result.code}: {result.publication_seal or 'none'}")
+    raise typer.Exit(1 if result.problems else 0)

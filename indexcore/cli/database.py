@@ -1,0 +1,40 @@
+"""`backup`, `restore` and `reader`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indexcore.cli.common import database, warn
+
+File = Annotated[Path, typer.Argument(metavar="FILE")]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (backup, restore, reader):
+        app.command()(command)
+
+
+def backup(file: File, overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace FILE.")] = False) -> None:
+    """Write all inputs, values and decisions to one file. Runs may go on meanwhile."""
+    from indexcore.jobs import backup as job
+
+    with database() as db:
+        print(f"wrote {job.backup(db, file, overwrite=overwrite)} rows to {file}")
+
+
+def restore(file: File) -> None:
+    """Load a backup into a new workspace."""
+    from indexcore.jobs import backup as job
+
+    with database() as db:
+        print(f"restored {job.restore(db, file)} rows from {file}; `indexcore verify CODE` proves them")
+
+
+def reader(name: Annotated[str, typer.Argument(help="The role's name.")] = "indexcore_reader") -> None:
+    """Create a database role that can only read the published views, or give it a new password. Prints its address."""
+    from indexcore.store.readers import create_reader
+
+    with database() as db:
+        print(create_reader(db, name))
+    warn("The password is shown only now.")

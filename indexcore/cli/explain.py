@@ -1,0 +1,137 @@
+"""`explain`."""
+
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from indexcore.cli.common import (
+    Series,
+    TextFormat,
+    TextFormatOption,
+    cell,
+    database,
+    in_percent,
+    parse_day,
+    parse_moment,
+    print_json,
+    print_rows,
+)
+from indexcore.cli.values import AsOf
+from indexcore.errors import IndexcoreError
+from indexcore.model.numbers import ONE, rounded, shown
+from indexcore.model.text import DEMO_NOTICE, printable
+from indexcore.model.working import Holding, Working
+
+if TYPE_CHECKING:
+    from indexcore.jobs.explain import Attribution, Explanation
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(explain)
+
+
+def _parse_day_or_moment(text: str) -> date:
+    return parse_moment(text) if ":" in text else parse_day(text)
+
+
+def explain(
+    code: Series,
+    moment: Annotated[
+        date,
+        typer.Argument(parser=_parse_day_or_moment, metavar="DATE", help="A day, or a tick such as 2026-03-13T10:50."),
+    ],
+    as_of: AsOf = None,
+    format: TextFormatOption = TextFormat.TABLE,
+) -> None:
+    """Show the inputs, sources and arithmetic behind a published value."""
+    from indexcore.jobs import explain as job
+
+    with database() as db:
+        found = job.explain(db, code, moment, as_of=as_of)
+    level = found.level
+    if format is TextFormat.JSON:
+        head = {"index": level.series, "date": level.day, "time": level.at, "value": level.value}
+        print_json(head | {name: getattr(found, name) for name in found.__slots__})
+    else:
+        _print(found)
+    if found.recalculated != level.value:
+        raise IndexcoreError(f"the inputs give {found.recalculated}, not {level.value}: run `indexcore verify {code}`")
+
+
+def _print(found: "Explanation") -> None:
+    level, publication = found.level, found.publication
+    if found.demo:
+        print(DEMO_NOTICE)
+    when = f"at {level.at:%Y-%m-%d %H:%M} Moscow time" if level.at else f"close of {level.day}"
+    print(printable(f"{level.series} {when}: {level.value}  {' '.join(level.flags)}  {level.note}".rstrip()))
+    print(
+        printable(
+            f"Published {cell(publication.published_at.replace(microsecond=0))} by {publication.actor} with "
+            f"{publication.software}, from the inputs up to batch {publication.known_through}"
+            + (f". Restated: {publication.reason}" if publication.kind == "restatement" else "")
+        )
+    )
+    for working in found.workings:
+        _print_working(working, found.attributions.get(working.series))
+    _section(
+        "Inputs as recorded (of several, the lowest rank serves, then the latest)",
+        ("id", "observed", "value", "source", "rank", "batch", "recorded", "by"),
+        [
+            (s.id, s.observed, s.value, s.source, s.rank, s.batch, s.recorded_at.replace(microsecond=0), s.actor)
+            for s in found.sightings
+        ],
+    )
+    rejected = [(each.id, each.time or each.day, each.value, each.source, each.reason) for each in found.rejected]
+    _section("Rejected inputs", ("id", "observed", "value", "source", "reason"), rejected)
+    events = [(each.day, each.series, each.kind, each.subject, _pairs(dict(each.detail))) for each in found.events]
+    _section("Events", ("date", "series", "event", "id", "detail"), events)
+    judgements = [(each.id, each.actor, each.kind, _pairs(each.details), each.reason) for each in found.judgements]
+    _section("Judgements", ("batch", "by", "kind", "detail", "reason"), judgements)
+
+
+def _pairs(detail: dict[str, object]) -> str:
+    return "; ".join(f"{name} {value}" for name, value in detail.items() if value and isinstance(value, str))
+
+
+def _section(title: str, header: tuple[str, ...], rows: list[tuple[object, ...]]) -> None:
+    if rows:
+        print(f"\n{title}")
+        print_rows(header, rows)
+
+
+def _print_working(working: Working, attribution: "Attribution | None") -> None:
+    extras = list(dict.fromkeys(name for each in working.holdings for name in each.extras))
+    header = ("id", "price", "currency", "state", "source", "observed", "rate", *extras)
+    rows = [
+        (
+            each.id,
+            *_price_cells(each),
+            *(rounded(each.extras[name], 8).normalize() for name in extras),
+            shown(each.coefficient),
+            in_percent(each.weight),
+            rounded(each.income, 6) if each.income else None,
+            attribution and attribution.contributions[each.id],
+        )
+        for each in working.holdings
+    ]
+    print(f"\n{working.series}")
+    if rows:
+        print_rows((*header, "coefficient", "weight %", "income", "points"), rows)
+    for line in working.lines:
+        print(printable("  " + " = ".join(filter(None, (line.name, line.formula, line.numbers, shown(line.result))))))
+    if attribution:
+        total = attribution.move - attribution.rounding
+        print(
+            f"  rounded half up: {attribution.previous + attribution.move}; move from {attribution.previous}: "
+            f"{attribution.move:+} = contributions {total:+} and rounding {attribution.rounding:+}"
+        )
+
+
+def _price_cells(holding: Holding) -> tuple[object, ...]:
+    mark = holding.mark
+    if mark is None:
+        return (None,) * 6
+    state = mark.state + ("" if mark.split == ONE else f", split by {shown(mark.split)}")
+    rates = [f"{rate.pair} {rate.rate} ({rate.source} {cell(rate.observed)})" for rate in holding.conversion.rates]
+    return shown(mark.price), holding.currency, state, mark.source, mark.observed, rates

@@ -1,0 +1,80 @@
+"""`status` and `alerts`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from indexcore.cli.common import (
+    Format,
+    FormatOption,
+    TextFormat,
+    TextFormatOption,
+    database,
+    jsonable,
+    now,
+    print_json,
+    print_rows,
+)
+from indexcore.errors import InputError
+from indexcore.model.text import DEMO_NOTICE, printable
+
+if TYPE_CHECKING:
+    from indexcore.jobs.status import Status
+
+_RECENT_ALERTS = 200
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(status)
+    app.command()(alerts)
+
+
+def status(format: TextFormatOption = TextFormat.TABLE) -> None:
+    """Each index's last value, and what is late, held or due. Exits with 1 if anything needs attention."""
+    from indexcore.jobs import status as job
+
+    with database() as db:
+        found = job.status(db, now())
+    if format is TextFormat.JSON:
+        print_json({**jsonable(found), "needs_attention": found.needs_attention})
+    else:
+        print_status(found)
+    raise typer.Exit(1 if found.needs_attention else 0)
+
+
+def print_status(found: "Status") -> None:
+    if found.demo:
+        print(DEMO_NOTICE)
+    rows = []
+    for index in found.indices:
+        last = index.latest
+        when = last and (f"{last.at:%Y-%m-%d %H:%M}" if last.at else f"{last.day} close")
+        rows.append((index.code, last and last.value, index.currency, when, index.state, last and last.flags))
+    print_rows(("index", "value", "currency", "as of", "state", "flags"), rows)
+    for index in found.indices:
+        notes = [
+            index.note,
+            index.latest.note if index.latest else "",
+            *(problem.message for problem in index.problems),
+        ]
+        for note in filter(None, notes):
+            print(printable(f"{index.code}: {note}"))
+
+
+def alerts(
+    acknowledge: Annotated[
+        list[int] | None, typer.Option(metavar="ID", help="Close this alert. May be repeated.")
+    ] = None,
+    settled: Annotated[bool, typer.Option("--all", help="The latest alerts, settled ones too.")] = False,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """List the open alerts. Most close by themselves when their cause is gone."""
+    from indexcore.store import alerts as stored
+
+    with database() as db, db.transaction() as connection:
+        if unknown := set(acknowledge or ()) - {alert.id for alert in stored.unresolved(connection)}:
+            raise InputError(f"there is no open alert {min(unknown)}; `indexcore alerts` lists them")
+        stored.resolve(connection, acknowledge or ())
+        found = stored.recent(connection, _RECENT_ALERTS) if settled else stored.unresolved(connection)
+    rows = [(a.id, a.index_code, a.kind, a.day, "settled" if a.resolved_at else "open", a.message) for a in found]
+    print_rows(("id", "index", "kind", "date", "state", "message"), rows, format)

@@ -1,0 +1,106 @@
+"""`values`, `notices` and `decisions`: reading the record."""
+
+from datetime import date, datetime
+from typing import Annotated
+
+import typer
+
+from indexcore.cli.common import (
+    Code,
+    Format,
+    FormatOption,
+    Series,
+    database,
+    day_option,
+    parse_moment,
+    print_rows,
+    say_if_demo,
+    warn,
+)
+from indexcore.errors import InputError
+
+AsOf = Annotated[
+    datetime | None,
+    typer.Option(
+        parser=parse_moment, metavar="TIME", help="As published at this time (Moscow, unless it has an offset)."
+    ),
+]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (values, notices, decisions):
+        app.command()(command)
+
+
+def values(
+    code: Series,
+    first: Annotated[date | None, day_option("--from", "The first day.")] = None,
+    last: Annotated[date | None, day_option("--to", "The last day.")] = None,
+    hourly: Annotated[bool, typer.Option("--hourly", help="Ticks in place of closes.")] = False,
+    as_of: AsOf = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Print published values."""
+    from indexcore.store import inputs, published
+
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}")
+    series = code.strip().upper()
+    with database() as db:
+        marks = ("demo",) * say_if_demo(db)
+        with db.snapshot() as connection:
+            inputs.definition(connection, code)
+            levels = published.levels(connection, series, first, last, hourly=hourly, as_of=as_of)
+    if not levels:
+        warn(f"{series} has no {'hourly values' if hourly else 'closes'} for that; see `indexcore status`")
+    header = ["index", "date", *["time"] * hourly, "value", "flags", "sources", "note"]
+    rows = (
+        (
+            series,
+            each.day,
+            *[each.at] * hourly,
+            each.value,
+            marks + each.flags + ("restated",) * each.restated,
+            each.sources,
+            each.note,
+        )
+        for each in levels
+    )
+    print_rows(header, rows, format)
+
+
+def notices(code: Code, format: FormatOption = Format.TABLE) -> None:
+    """Print the notices of an index's restatements: each changed value, old and new, and the cause."""
+    from indexcore.store import inputs, published
+
+    with database() as db:
+        say_if_demo(db)
+        with db.snapshot() as connection:
+            restatements = published.publications(
+                connection, inputs.definition(connection, code).code, kind="restatement"
+            )
+            rows = [
+                (each.id, each.published_at.replace(microsecond=0), *change, each.actor, each.approved_by, each.reason)
+                for each in restatements
+                for change in published.changes(connection, each.id)
+                or [(each.index_code, each.first_day, None, None, None)]
+            ]
+    header = ("notice", "published_at", "index", "date", "time", "old", "new", "by", "approved_by", "cause")
+    print_rows(header, rows, format)
+
+
+def decisions(format: FormatOption = Format.TABLE) -> None:
+    """Print every decision of the agent: who, when, what and why."""
+    from indexcore.store import inputs
+
+    with database() as db, db.snapshot() as connection:
+        found = inputs.batches(connection, kind="decision")
+    rows = []
+    for each in found:
+        details = dict(each.details)
+        name = details.pop("decision", "")
+        what = (
+            details if format is Format.JSON else ", ".join(f"{key} {value}" for key, value in sorted(details.items()))
+        )
+        rows.append((each.id, each.recorded_at.replace(microsecond=0), each.actor, name, what, each.reason))
+    print_rows(("number", "recorded_at", "by", "decision", "details", "reason"), rows, format)

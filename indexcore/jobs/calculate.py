@@ -1,0 +1,188 @@
+"""Publishing what is missing: closes, reviews and ticks. Each write is one transaction under the index's lock."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+
+from sqlalchemy import Connection
+
+from indexcore.definitions import Versions
+from indexcore.engine.engine import Engine, Hold
+from indexcore.engine.history import history_id
+from indexcore.errors import Held
+from indexcore.jobs import spans
+from indexcore.jobs.recording import record
+from indexcore.model.clock import DAY, moscow_day
+from indexcore.model.judgements import Acceptance
+from indexcore.model.results import Event, Output, State, Value
+from indexcore.store import inputs, published, states
+from indexcore.store.database import Database
+from indexcore.store.publishing import PublicationKind, lock_index, publish
+
+#: (label, done, total)
+Progress = Callable[[str, int, int], None]
+
+
+def no_progress(label: str, done: int, total: int) -> None:
+    pass
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What one call published, and why it stopped if it did."""
+
+    code: str
+    closes: int = 0
+    ticks: int = 0
+    reviews: list[date] = field(default_factory=list)
+    #: Days published on carried prices by an operator's leave, given in this call.
+    accepted: list[date] = field(default_factory=list)
+    #: The newest value of the index itself that this call published.
+    latest: Value | None = None
+    #: Breaches of limits and warnings about decided bases.
+    notable: list[Event] = field(default_factory=list)
+    #: After the last close, whoever published it.
+    state: State | None = None
+    hold: Hold | None = None
+
+    def count(self, output: Output) -> None:
+        own = [value for value in output.values if value.series == self.code]
+        self.ticks += sum(value.at is not None for value in own)
+        self.closes += sum(value.at is None for value in own)
+        self.reviews += sorted({each.day for each in output.settings if each.cause in ("review", "reset")})
+        self.notable += [event for event in output.events if event.kind in ("limit-breach", "band-breach", "warning")]
+        if own and (self.latest is None or own[-1].day >= self.latest.day):
+            self.latest = own[-1]
+
+
+def _begin(connection: Connection, code: str) -> tuple[int, Versions]:
+    lock_index(connection, code)
+    known = inputs.last_batch(connection)
+    return known, inputs.definition(connection, code, known)
+
+
+def advance(
+    db: Database,
+    code: str,
+    through: date,
+    *,
+    actor: str,
+    review_last: bool = True,
+    accept_stale: str | None = None,
+    progress: Progress = no_progress,
+) -> Outcome:
+    """Every missing close up to `through`, in order, each after any review that is due.
+
+    `review_last=False` leaves the last close's review to the rebalance job. `accept_stale` is the reason for publishing
+    closes that would be held for carried prices; it is recorded for those days alone.
+    """
+    outcome, origin = Outcome(code), None
+    while True:
+        with db.transaction() as connection:
+            known, versions = _begin(connection, code)
+            state = outcome.state = states.latest(connection, code)
+            origin = origin or spans.first_day(versions, state)
+            if through < spans.first_day(versions, state):
+                break
+            last = spans.span_end(versions, state, through)
+            engine, with_review = (
+                spans.engine_for(connection, known, versions, state, last),
+                review_last and last == through,
+            )
+            run = engine.run(state, last, review_last=with_review)
+            if run.output.states:
+                kind: PublicationKind = "close" if run.output.values else "review"
+                publish(connection, code, kind, run.output, known=known, actor=actor)
+        outcome.count(run.output)
+        outcome.state, outcome.hold = run.state, run.hold
+        if run.hold and run.hold.acceptable and accept_stale:
+            lenient = Engine(versions, engine.market, accept_stale=True)
+            lenient.run(run.state, last, review_last=with_review)
+            if days := sorted(lenient.accepted):
+                # Recorded before it is used, so that the publication's inputs include it.
+                details = {"decision": "accept", "index": code, "dates": " ".join(map(str, days))}
+                record(db, "decision", actor, [Acceptance(code, day) for day in days], accept_stale, **details)
+                outcome.accepted += days
+                continue
+        if not run.hold:
+            progress(code, (last - origin).days + 1, (through - origin).days + 1)
+        if run.hold or last == through or run.state == state:
+            break
+    if outcome.hold and outcome.state is None and versions.first.launch is None:
+        hint = ". To start the index on a later day, import a definition with a [launch]"
+        outcome.hold = replace(
+            outcome.hold, reason=outcome.hold.reason + ("" if "[launch]" in outcome.hold.reason else hint)
+        )
+    if outcome.state and history_id(versions.first):
+        fill_history(db, outcome, through, actor=actor, only_if_none=True)
+    return outcome
+
+
+def rebalance(db: Database, code: str, day: date, *, actor: str) -> Outcome:
+    """The reviews and resets that are due after the close of `day`, which is calculated first if it is missing."""
+    return advance(db, code, day, actor=actor, review_last=True)
+
+
+def fill_history(db: Database, outcome: Outcome, through: date, *, actor: str, only_if_none: bool = False) -> None:
+    """Publishes the missing values from before the first own calculation."""
+    code = outcome.code
+    with db.transaction() as connection:
+        known, versions = _begin(connection, code)
+        eve = versions.first.first_calculation - DAY
+        if history_id(versions.first) is None or (only_if_none and published.latest(connection, code, through=eve)):
+            return
+        try:
+            values = spans.history(connection, known, versions, through)
+        except Held as held:
+            outcome.hold = outcome.hold or Hold(min(through, eve), "history", str(held))
+            return
+        # The start level alone would mark the index as running, and bar a definition with a [launch].
+        if len(values) < 2 and not published.latest(connection, code):
+            return
+        present = {level.day for level in published.levels(connection, code, last=eve)}
+        output = Output([value for value in values if value.day not in present])
+        if output.values:
+            publish(connection, code, "history", output, known=known, actor=actor)
+    outcome.count(output)
+
+
+def tick(db: Database, code: str, moments: Sequence[datetime], *, actor: str) -> Outcome:
+    """The missing ticks among `moments`, which are of one day. Earlier closes and reviews are done first."""
+    outcome = Outcome(code)
+    if not _publish_ticks(db, outcome, moments, actor):
+        day = moscow_day(moments[0])
+        outcome = advance(db, code, day - DAY, actor=actor)
+        if not outcome.hold and not _publish_ticks(db, outcome, moments, actor) and outcome.state:
+            outcome.hold = Hold(day, "tick", "the closes before it call for a restatement: see `indexcore status`")
+    return outcome
+
+
+def _publish_ticks(db: Database, outcome: Outcome, moments: Sequence[datetime], actor: str) -> bool:
+    """False if a close or a review must come first."""
+    code, day, output = outcome.code, moscow_day(moments[0]), Output()
+    with db.transaction() as connection:
+        known, versions = _begin(connection, code)
+        if day <= versions.first.first_calculation:
+            return True
+        state = states.latest(connection, code, through=day - DAY)
+        if state is None or spans.span_end(versions, state, day) < day:
+            return False
+        outcome.state = outcome.state or state
+        present = {level.at for level in published.levels(connection, code, day, day, hourly=True)}
+        missing = [moment for moment in moments if moment not in present]
+        if not missing:
+            return True
+        engine = spans.engine_for(connection, known, versions, state, day, ticks=True)
+        if engine.next_day(state) > day:
+            return True
+        if engine.next_day(state) < day or engine.review_due(state):
+            return False
+        for moment in missing:
+            try:
+                output.extend(engine.tick(state, moment))
+            except Held as held:
+                outcome.hold = Hold(day, "tick", f"at {moment:%H:%M} {held}")
+        if output.values:
+            publish(connection, code, "tick", output, known=known, actor=actor)
+    outcome.count(output)
+    return True

@@ -1,0 +1,144 @@
+"""The published record against a recalculation from today's inputs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sqlalchemy import Connection
+
+from indexcore.definitions import Versions
+from indexcore.engine.engine import Hold
+from indexcore.errors import Held
+from indexcore.jobs import spans
+from indexcore.model.clock import DAY, moscow
+from indexcore.model.results import Flag, Output, State, Value
+from indexcore.store import activity, comparisons, inputs, published, states
+from indexcore.store.comparisons import Comparison
+from indexcore.store.database import Database
+from indexcore.store.publishing import Change
+
+
+@dataclass(frozen=True, slots=True)
+class Recalculation:
+    first: date
+    old: Output
+    new: Output
+    hold: Hold | None
+
+    def changes(self) -> list[Change]:
+        return value_changes(self.old.values, self.new.values)
+
+    def basket_days(self) -> list[date]:
+        """Days on which a divisor, a coefficient or a base differs."""
+        return sorted({setting.day for setting in set(self.old.settings) ^ set(self.new.settings)})
+
+    def is_identical(self) -> bool:
+        same_states = state_keys(self.old.states) == state_keys(self.new.states)
+        return same_states and set(self.old.values) == set(self.new.values) and not self.basket_days()
+
+
+def moment_of(value: Value | Change) -> datetime:
+    """For ordering: a close comes after its day's ticks."""
+    return value.at or moscow(value.day + DAY)
+
+
+def value_changes(old: Iterable[Value], new: Iterable[Value]) -> list[Change]:
+    before, after = ({value[:3]: value.value for value in values} for values in (old, new))
+    changed = [
+        Change(*key, before.get(key), after.get(key)) for key in before | after if before.get(key) != after.get(key)
+    ]
+    return sorted(changed, key=lambda change: (moment_of(change), change.series))
+
+
+def state_keys(run: Iterable[State]) -> list[object]:
+    """States in a form that compares by number, and without the baskets."""
+    return [(each.day, each.reviewed, {code: state[1:] for code, state in each.series.items()}) for each in run]
+
+
+def recalculate(connection: Connection, known: int, versions: Versions, first: date, *, ticks: bool) -> Recalculation:
+    """All that is published from `first` on, calculated anew."""
+    code = versions.code
+    start = states.latest(connection, code, through=first - DAY)
+    if start is None:
+        first = min(first, versions.first.first_calculation)
+    elif not start.reviewed and spans.engine_for(connection, known, versions, start, start.day).review_due(start):
+        # A review of the close before is owed, and its rows bear that close's date.
+        return recalculate(connection, known, versions, start.day, ticks=ticks)
+    old, new = published.standing_output(connection, code, first), Output()
+    moments: list[datetime] = [value.at for value in old.values if value.at]
+    if not ticks:
+        old.values = [value for value in old.values if value.at is None]
+    through = max((value.day for value in old.values if value.at is None), default=first - DAY)
+    try:
+        if first < versions.first.first_calculation:
+            new.values += [value for value in spans.history(connection, known, versions, through) if value.day >= first]
+    except Held as held:
+        return Recalculation(first, old, new, Hold(first, "history", str(held)))
+    if through >= spans.first_day(versions, start):
+        review_last = (bool(old.states) and old.states[-1].reviewed) or any(
+            moment >= moscow(through + DAY) for moment in moments
+        )
+        run = spans.recalculate(connection, known, versions, start, through, review_last=review_last)
+        new.extend(run.output)
+        if run.hold:
+            return Recalculation(first, old, new, run.hold)
+    if ticks:
+        new.extend(
+            spans.recalculate_ticks(connection, known, versions, [*([start] if start else []), *new.states], moments)
+        )
+    return Recalculation(first, old, new, None)
+
+
+def restatement_due(db: Database, code: str) -> Comparison:
+    """Whether inputs recorded since would change anything published; `due_from` says from when.
+
+    Only the days that a newer batch could reach are calculated again, and the finding is kept for the next call.
+    """
+    with db.snapshot() as connection:
+        previous = comparisons.last(connection, code)
+        known, publication = inputs.last_batch(connection), published.last_publication(connection, code)
+        if not publication or (known, publication) == (previous.batch_id, previous.publication_id):
+            return previous
+        closes_from, ticks_from = comparisons.first_suspect_days(connection, code, previous)
+        suspects = [day for day in (closes_from, ticks_from) if day]
+        restated = any(
+            each.id > previous.publication_id for each in published.publications(connection, code, kind="restatement")
+        )
+        due_from, cause, is_final = previous.due_from, previous.cause, True
+        if suspects or (due_from and restated):
+            earliest = activity.first_published_day(connection, code) or date.max
+            first = max(min([*suspects, due_from or date.max]), earliest)
+            ticks_from = min(ticks_from or date.max, due_from if due_from and cause.startswith(_TICK) else date.max)
+            versions = inputs.definition(connection, code, known)
+            redone = recalculate(connection, known, versions, first, ticks=ticks_from != date.max)
+            due_from, cause = _first_difference(redone, ticks_from)
+            # A state can differ before any digit does. Then the next close is looked at too.
+            is_final = due_from is not None or state_keys(redone.old.states[-1:]) == state_keys(redone.new.states[-1:])
+    found = Comparison(known, publication, due_from, cause)
+    if is_final:
+        with db.transaction() as connection:
+            comparisons.save(connection, code, found)
+    return found
+
+
+_TICK = "the hourly value"
+
+
+def _first_difference(redone: Recalculation, ticks_from: date) -> tuple[date | None, str]:
+    supplied = {value.day for value in redone.new.values if Flag.HISTORY in value.flags}
+    found = [(day, f"a divisor, coefficient or base of {day} would differ") for day in redone.basket_days()[:1]]
+    for change in redone.changes():
+        # History that has only just been supplied is for a backfill to add.
+        if (change.at is None or change.day >= ticks_from) and not (change.old is None and change.day in supplied):
+            what = f"{_TICK} of {change.series} at {change.at:%H:%M}" if change.at else f"the close of {change.series}"
+            found.insert(
+                0,
+                (
+                    change.day,
+                    f"{what} on {change.day} is {change.old or 'missing'} and would be {change.new or 'withdrawn'}",
+                ),
+            )
+            break
+    if redone.hold:
+        found.insert(0, (redone.hold.day, f"on today's inputs {redone.hold}"))
+    return min(found, key=lambda pair: pair[0], default=(None, ""))

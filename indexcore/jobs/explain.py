@@ -1,0 +1,180 @@
+"""How a published value came about: calculated again from what was known then, with its working shown."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from decimal import Decimal, localcontext
+
+from sqlalchemy import Connection
+
+from indexcore.definitions import Versions
+from indexcore.engine.engine import Engine
+from indexcore.engine.history import history_id, history_working
+from indexcore.errors import InputError
+from indexcore.jobs import spans
+from indexcore.model.clock import DAY, MOSCOW, moscow_day
+from indexcore.model.numbers import ARITHMETIC, ZERO, rounded
+from indexcore.model.observations import Rejection
+from indexcore.model.results import Event, Flag, State
+from indexcore.model.working import Working
+from indexcore.store import alerts, audit, inputs, published, states
+from indexcore.store.audit import Sighting
+from indexcore.store.database import Database
+from indexcore.store.inputs import BatchInfo
+from indexcore.store.market import load_history
+from indexcore.store.published import Level, Publication
+
+CONTRIBUTION_PLACES = 6
+
+
+@dataclass(frozen=True, slots=True)
+class Attribution:
+    """The move since the last close, in index points. The contributions and `rounding` add up to it exactly."""
+
+    previous: Decimal
+    move: Decimal
+    contributions: dict[str, Decimal]
+    #: What the rounding of published levels leaves unexplained.
+    rounding: Decimal
+
+
+@dataclass(slots=True)
+class Explanation:
+    level: Level
+    publication: Publication
+    demo: bool
+    #: The value as calculated now. It differs from `level.value` only if the record was tampered with.
+    recalculated: Decimal
+    #: The series itself, then a composite's parts.
+    workings: list[Working]
+    #: By series. Absent on a first day.
+    attributions: dict[str, Attribution] = field(default_factory=dict)
+    #: Every stored version of each price and rate that was used, including those that another outranked.
+    sightings: list[Sighting] = field(default_factory=list)
+    rejected: list[Rejection] = field(default_factory=list)
+    #: The review before the day, and the day's own splits, dividends, coupons and breaches.
+    events: list[Event] = field(default_factory=list)
+    judgements: list[BatchInfo] = field(default_factory=list)
+
+
+def explain(db: Database, series: str, moment: date | datetime, *, as_of: datetime | None = None) -> Explanation:
+    """The close of a day, or the tick at a time; as it stands, or as it stood at `as_of`."""
+    with db.snapshot() as connection, localcontext(ARITHMETIC):
+        series, code = series.strip().upper(), inputs.definition(connection, series).code
+        level = _level(connection, code, series, moment, as_of)
+        publication = published.publications(connection, code, id=level.publication_id)[0]
+        known = publication.known_through
+        versions = inputs.definition(connection, code, known)
+        explanation = Explanation(level, publication, inputs.is_demo(connection), level.value, [])
+        state = None
+        if Flag.HISTORY in level.flags:
+            _explain_history(connection, explanation, versions)
+        else:
+            state = states.latest(connection, code, through=level.day - DAY, upto=publication.id)
+            _explain_step(connection, explanation, versions, state)
+        _add_provenance(connection, explanation, state)
+    return explanation
+
+
+def _level(connection: Connection, code: str, series: str, moment: date | datetime, as_of: datetime | None) -> Level:
+    at = moment if isinstance(moment, datetime) else None
+    day = moscow_day(at) if at else moment
+    of_day = published.levels(connection, series, day, day, hourly=at is not None, as_of=as_of)
+    for level in of_day:
+        if level.at == at:
+            return level
+    if at:
+        others = f"Its ticks of that day: {', '.join(f'{each.at:%H:%M}' for each in of_day) or 'none'}"
+        raise InputError(f"{series} has no value at {at.astimezone(MOSCOW):%Y-%m-%d %H:%M} Moscow time. {others}")
+    held = [alert.message for alert in alerts.unresolved(connection, code) if alert.kind == "held" and alert.day <= day]
+    before = published.latest(connection, series, through=day)
+    hint = (
+        held[0] if held else f"the last one before it is of {before.day}" if before else "none is published before it"
+    )
+    raise InputError(f"{series} has no close on {day}{f' as of {as_of}' if as_of else ''}: {hint}")
+
+
+def _explain_history(connection: Connection, explanation: Explanation, versions: Versions) -> None:
+    level, id = explanation.level, history_id(versions.first)
+    assert id
+    market = load_history(connection, explanation.publication.known_through, id, level.day)
+    working = history_working(versions.first, market, level.day)
+    explanation.recalculated = rounded(working.lines[-1].result, versions.first.precision.level)
+    if before := published.latest(connection, level.series, through=level.day - DAY):
+        working.previous = before.value
+        working.holdings = [replace(each, contribution=level.value - before.value) for each in working.holdings]
+        explanation.attributions[level.series] = _attribution(working, level.value)
+    explanation.workings = [working]
+
+
+def _explain_step(connection: Connection, explanation: Explanation, versions: Versions, state: State | None) -> None:
+    level, publication, code = explanation.level, explanation.publication, versions.code
+    engine = spans.engine_for(connection, publication.known_through, versions, state, level.day, ticks=bool(level.at))
+    before = _engine_at(connection, versions, state, publication).market if state else None
+    output, workings = engine.explain(state, level.at or level.day, before)
+    values = {value.series: value.value for value in output.values}
+    explanation.recalculated = values[level.series]
+    if level.series in workings:
+        names = [level.series, *(name for name in workings if name.startswith(f"{level.series}."))]
+        explanation.workings = [workings[name] for name in names]
+    else:
+        explanation.workings = [_price_working(level.series, workings, state, versions)]
+    for working in explanation.workings:
+        if working.previous is not None and working.kind != "fixing":
+            explanation.attributions[working.series] = _attribution(working, values[working.series])
+    earlier = published.events(connection, code, state.day, state.day) if state else []
+    events = [*(event for event in earlier if event.kind in ("review", "reset", "warning")), *output.events]
+    explained = {working.series for working in explanation.workings} | {level.series.removesuffix(".PRICE")}
+    explanation.events = [event for event in events if event.series in explained]
+
+
+def _engine_at(connection: Connection, versions: Versions, state: State, later: Publication) -> Engine:
+    """With the inputs that the last close, or its review, was calculated from."""
+    id = states.publication_of(connection, versions.code, state, upto=later.id)
+    known = published.publications(connection, versions.code, id=id)[0].known_through
+    return spans.engine_for(connection, known, versions, state, state.day)
+
+
+def _price_working(series: str, workings: dict[str, Working], state: State | None, versions: Versions) -> Working:
+    """A price series shares its total-return series' working, less the dividends."""
+    whole = workings[series.removesuffix(".PRICE")]
+    if state is None:
+        return replace(whole, series=series)
+    last = state.series[whole.series]
+    assert last.anchor and whole.divisor
+    holdings = [
+        replace(
+            each,
+            income=ZERO,
+            contribution=(each.contribution or ZERO) * last.anchor / last.level - each.income / whole.divisor,
+        )
+        for each in whole.holdings
+    ]
+    previous = rounded(last.anchor, versions.on(state.day).precision.level)
+    return Working(series, whole.kind, holdings, whole.lines[:1], whole.divisor, previous)
+
+
+def _attribution(working: Working, value: Decimal) -> Attribution:
+    assert working.previous is not None
+    points = {each.id: rounded(each.contribution or ZERO, CONTRIBUTION_PLACES) + ZERO for each in working.holdings}
+    move = value - working.previous
+    return Attribution(working.previous, move, points, move - sum(points.values(), ZERO))
+
+
+def _add_provenance(connection: Connection, explanation: Explanation, state: State | None) -> None:
+    level, known = explanation.level, explanation.publication.known_through
+    holdings = [holding for working in explanation.workings for holding in working.holdings]
+    prices = {(each.mark.id, each.mark.observed) for each in holdings if each.mark}
+    rates = {(rate.pair, rate.observed) for each in holdings for rate in each.conversion.rates}
+    explanation.sightings = [
+        *audit.sightings(connection, known, prices, rates=False),
+        *audit.sightings(connection, known, rates, rates=True),
+    ]
+    ids = sorted({id for id, _ in prices | rates} | {event.subject for event in explanation.events})
+    where = f"id = ANY(:ids) AND day = :day AND time IS {'NOT NULL' if level.at else 'NULL'}"
+    explanation.rejected = inputs.read(connection, Rejection, where, known=known, ids=ids, day=level.day)
+    series = [working.series for working in explanation.workings]
+    batches = audit.deciding_batches(connection, known, ids, series, state.day if state else level.day, level.day)
+    batches += [each.batch for each in explanation.sightings if each.rank < 0]
+    if Flag.ACCEPTED in level.flags:
+        batches += audit.acceptance_batches(connection, known, explanation.publication.index_code, level.day)
+    explanation.judgements = inputs.batches(connection, ids=batches)

@@ -1,0 +1,50 @@
+"""Questions across the inputs and the published record."""
+
+from datetime import date
+
+from sqlalchemy import Connection
+
+from indexcore.store.database import rows, scalar
+
+
+def days_with_quotes(connection: Connection, code: str, first: date, last: date) -> list[date]:
+    """Moscow days on which any instrument that the index has held has a quote or a trade."""
+    sql = "SELECT DISTINCT unnest(members) FROM current_baskets WHERE index_code = :code AND kind <> 'composite'"
+    ids = [row[0] for row in rows(connection, sql, code=code)]
+    days: set[date] = set()
+    for table in ("quotes", "trades"):
+        # Hops from day to day along the index, so the cost follows the days found and not the rows.
+        sql = f"""
+            WITH RECURSIVE found (day) AS (
+                SELECT CAST(:first AS date) - 1
+                UNION ALL
+                SELECT (SELECT (min(next.time) AT TIME ZONE 'Europe/Moscow')::date
+                        FROM unnest(CAST(:ids AS text[])) wanted, LATERAL (
+                            SELECT time FROM {table}
+                            WHERE id = wanted AND time >= (found.day + 1)::timestamp AT TIME ZONE 'Europe/Moscow'
+                            ORDER BY time LIMIT 1) next)
+                FROM found WHERE day < :last)
+            SELECT day FROM found WHERE day BETWEEN :first AND :last"""
+        days.update(row[0] for row in rows(connection, sql, ids=ids, first=first, last=last))
+    return sorted(days)
+
+
+def ticks_by_day(connection: Connection, code: str, first: date, last: date) -> dict[date, int]:
+    sql = """SELECT day, count(*) FROM current_index_values
+             WHERE series = :code AND at IS NOT NULL AND day BETWEEN :first AND :last GROUP BY day"""
+    return dict(rows(connection, sql, code=code, first=first, last=last))
+
+
+def holders(connection: Connection, id: str, since: date) -> list[str]:
+    """Indices that held the instrument on `since` or later."""
+    sql = """SELECT DISTINCT index_code FROM current_baskets b
+             WHERE :id = ANY(members) AND NOT EXISTS (
+                 SELECT FROM current_baskets later WHERE later.series = b.series AND later.day < :since
+                 AND (later.day, later.after_close) > (b.day, b.after_close))
+             ORDER BY 1"""
+    return [row[0] for row in rows(connection, sql, id=id, since=since)]
+
+
+def first_published_day(connection: Connection, code: str) -> date | None:
+    day: date | None = scalar(connection, "SELECT min(first_day) FROM publications WHERE index_code = :code", code=code)
+    return day

@@ -1,0 +1,112 @@
+"""Checks the seals of the record, and finds where an input came from."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Connection
+
+from indexcore.store import publishing, seals
+from indexcore.store.database import rows
+from indexcore.store.tables import TABLES
+
+Digests = Mapping[int, dict[str, str]]
+
+
+def broken_inputs(connection: Connection) -> list[str]:
+    """Every input of the workspace against the digest taken when it was recorded."""
+    found: Digests = defaultdict(dict)
+    for table in TABLES.values():
+        query = seals.digest_query(table.name, table.columns, "batch_id", seals.input_bucket(table.fields))
+        for id, digest in rows(connection, query):
+            found[id][table.name] = digest
+    headers = rows(connection, "SELECT * FROM batches ORDER BY id")
+    return list(_broken("batch", headers, seals.BATCH_FIELDS, found))
+
+
+def broken_publications(connection: Connection, code: str) -> list[str]:
+    found: Digests = defaultdict(dict)
+    # By series too: a row that claims another index would still be read as this one's.
+    for table in publishing.COLUMNS:
+        ours = "index_code = :code" + (" OR split_part(series, '.', 1) = :code" if table != "states" else "")
+        for id, digest in rows(connection, publishing.digest_query(table, ours), code=code):
+            found[id][table] = digest
+    headers = rows(connection, "SELECT * FROM publications WHERE index_code = :code ORDER BY id", code=code)
+    return list(_broken("publication", headers, seals.PUBLICATION_FIELDS, found))
+
+
+def _broken(noun: str, headers: Sequence[Any], fields: tuple[str, ...], found: Digests) -> Iterator[str]:
+    previous = ""
+    for header in headers:
+        if seals.seal(previous, header._mapping, fields) != header.seal:
+            yield f"{noun} {header.id} does not match its seal: it was altered, or the one before it was removed"
+        previous, now = header.seal, found.get(header.id, {})
+        for table in sorted(now.keys() | header.digests.keys()):
+            if now.get(table) != header.digests.get(table):
+                yield f"rows of {noun} {header.id} in table {table} were changed, added or removed after it was sealed"
+    for id in sorted(found.keys() - {header.id for header in headers}):
+        yield f"table {', '.join(found[id])} has rows of {noun} {id}, which is not on the record"
+
+
+def last_seal(connection: Connection) -> str:
+    return next((row.seal for row in rows(connection, "SELECT seal FROM batches ORDER BY id DESC LIMIT 1")), "")
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """One stored version of a price or a rate, with who recorded it and when."""
+
+    id: str
+    observed: date | datetime
+    value: Decimal
+    source: str
+    rank: int
+    batch: int
+    recorded_at: datetime
+    actor: str
+    reason: str
+
+
+_OBSERVED = {
+    (False, False): ("closes", "id", "day", "price", "date"),
+    (False, True): ("quotes", "id", "time", "price", "timestamptz"),
+    (True, False): ("rates", "pair", "day", "rate", "date"),
+    (True, True): ("rate_quotes", "pair", "time", "rate", "timestamptz"),
+}
+
+
+def sightings(connection: Connection, known: int, wanted: set[tuple[str, date]], *, rates: bool) -> list[Sighting]:
+    """Every version, from every source, of each (instrument or pair, day or time), oldest first."""
+    found = []
+    for timed in (False, True):
+        table, name, when, value, kind = _OBSERVED[rates, timed]
+        keys = [key for key in wanted if isinstance(key[1], datetime) == timed]
+        sql = f"""SELECT t.{name}, t.{when}, t.{value}, t.source, t.rank, b.id, b.recorded_at, b.actor, b.reason
+                  FROM unnest(CAST(:names AS text[]), CAST(:moments AS {kind}[])) AS wanted (name, moment)
+                  JOIN {table} t ON t.{name} = wanted.name AND t.{when} = wanted.moment
+                  JOIN batches b ON b.id = t.batch_id WHERE b.id <= :known ORDER BY 1, 2, b.id"""
+        names, moments = [key[0] for key in keys], [key[1] for key in keys]
+        found += [Sighting(*row) for row in rows(connection, sql, names=names, moments=moments, known=known)]
+    return found
+
+
+def acceptance_batches(connection: Connection, known: int, code: str, day: date) -> list[int]:
+    sql = "SELECT batch_id FROM acceptances WHERE index_code = :code AND day = :day AND batch_id <= :known"
+    return [row[0] for row in rows(connection, sql, code=code, day=day, known=known)]
+
+
+def deciding_batches(
+    connection: Connection, known: int, ids: list[str], series: list[str], after: date, day: date
+) -> list[int]:
+    """Batches with a suspension, a reorganisation or a change of base that bears on the step after `after`."""
+    sql = """SELECT batch_id FROM (
+                 SELECT batch_id FROM suspensions WHERE id = ANY(:ids) AND :day BETWEEN start AND coalesce("end", :day)
+                 UNION SELECT batch_id FROM reorganisations WHERE (id = ANY(:ids) OR successor = ANY(:ids))
+                     AND frozen_from <= :day AND coalesce(released_on > :after, true)
+                 UNION SELECT batch_id FROM base_changes WHERE series = ANY(:series) AND day >= :after AND day < :day
+                 UNION SELECT batch_id FROM decided_bases WHERE series = ANY(:series) AND day >= :after AND day < :day
+             ) found WHERE batch_id <= :known"""
+    return [row[0] for row in rows(connection, sql, known=known, ids=ids, series=series, after=after, day=day)]
