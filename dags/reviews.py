@@ -5,7 +5,8 @@ Runs on the Saturday after the third Friday, once that Friday's close exists, fo
 month. It selects the new base and writes it to Postgres in one transaction, with the new divisors, weighting
 coefficients and constraint coefficients. The log lists who joins, who leaves and why.
 
-**By hand.** Trigger it to perform the latest review due. With `dry_run` it shows the review and writes nothing.
+**By hand.** Trigger it to perform a review that is due. With `dry_run` it writes nothing, and shows the coming
+review, or the one of the past week.
 
 **If it was missed,** it runs when Airflow is back, and any tick or close that needs it performs it first. Nothing is
 published on expired weights.

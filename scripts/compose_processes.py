@@ -18,6 +18,7 @@ import psutil
 import yaml
 
 from indexcore.local import processes
+from indexcore.local.workspace import normalised_url
 from tests.support.airflow_client import Airflow, clean_environment, free_port, wait_until
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -102,6 +103,9 @@ class Stack:
         """As `docker compose exec scheduler ...`."""
         options = {"env": self.environment("scheduler"), "cwd": self.airflow_home}
         return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+    def database_url(self):
+        return normalised_url(self.environment("migrate")["INDEXCORE_DATABASE_URL"], "docker-compose.yml")
 
     def airflow(self):
         return Airflow(self._local("http://api-server:8080"), self.environment("api-server")["ADMIN_PASSWORD"])

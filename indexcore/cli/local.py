@@ -4,11 +4,12 @@ import os
 import shlex
 import sys
 from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
+
+from indexcore.cli.common import now, progress_bar
 
 if TYPE_CHECKING:
     from indexcore.local.airflow_home import AirflowHome
@@ -43,7 +44,7 @@ def up(
             _fill_demo(db)
         _say("Starting Airflow")
         services.start()
-        print_status(status(db, datetime.now(UTC)))
+        print_status(status(db, now()))
         _print_welcome(services.home)
         services.supervise(warn=_say)
     _say("Stopped.")
@@ -85,8 +86,8 @@ def airflow(context: typer.Context) -> None:
 def _fill_demo(db: "Database") -> None:
     from indexcore.jobs import demo
 
-    _say("Filling the demo market's history")
-    demo.start(db, datetime.now(UTC), None)
+    with progress_bar() as progress:
+        demo.start(db, now(), progress)
 
 
 def _print_welcome(home: "AirflowHome") -> None:

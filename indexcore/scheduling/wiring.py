@@ -1,11 +1,14 @@
 """What the DAG files share."""
 
-from datetime import timedelta
+from datetime import date, timedelta
+from decimal import Decimal
 from typing import Any
 
 import pendulum
 from airflow.sdk import Param, task
 
+from indexcore.model.decisions import Decision
+from indexcore.model.forms import Question, questions
 from indexcore.scheduling.timetable import MOSCOW
 
 #: Cron schedules are read in this date's time zone, and no backfill reaches further back.
@@ -24,7 +27,7 @@ def dag_options(
         "catchup": False,
         # The database serialises writers. A run that waits to retry need not hold up the next.
         "max_active_runs": 4,
-        "tags": ["indexcore"],
+        "tags": ["indexcore", "scheduled"],
         "default_args": {
             "owner": "indexcore",
             "retries": retries,
@@ -36,6 +39,33 @@ def dag_options(
             "weight_rule": "absolute",
         },
     }
+
+
+def operator_dag_options(tag: str = "correction") -> dict[str, Any]:
+    """For a DAG that only a person starts. They are watching, so a failure is theirs to retry."""
+    options = dag_options("operator", retries=0, first_delay=timedelta(minutes=1), timeout=timedelta(hours=4))
+    return options | {"schedule": None, "tags": ["indexcore", tag]}
+
+
+def decision_params(kind: type[Decision]) -> dict[str, Param]:
+    reason = Question("reason", str, True, "Why. It is kept with the decision.")
+    return {question.name: _param(question) for question in (*questions(kind), reason)}
+
+
+def _param(question: Question) -> Param:
+    schema: dict[str, Any] = {"title": question.name.replace("_", " ").capitalize(), "description": question.help}
+    if question.type is bool:
+        return Param(False, type="boolean", **schema)
+    if question.choices:
+        schema["enum"] = list(question.choices)
+    elif question.type is date:
+        schema["format"] = "date"
+    elif question.type is Decimal:
+        # Text, as a JSON number would pass through a float.
+        schema["pattern"] = r"^([0-9]+(\.[0-9]+)?)?$"
+    if question.required:
+        return Param(type="string", minLength=1, **schema)
+    return Param(None, type=["null", "string"], **schema)
 
 
 def indices_param() -> Param:

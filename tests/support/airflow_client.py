@@ -10,6 +10,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 import requests
+from sqlalchemy import NullPool, create_engine, text
+
+from indexcore.local import postgres
 
 INDEXCORE = Path(sys.executable).with_name("indexcore")
 
@@ -20,17 +23,34 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, what, seconds=600):
+def wait_until(condition, what, seconds=600, pause=1):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(1)
+        time.sleep(pause)
     return result
 
 
 def clean_environment():
-    """Without the developer's own workspace, database, alert channels or Airflow."""
-    return {name: value for name, value in os.environ.items() if not name.startswith(("AIRFLOW", "INDEXCORE"))}
+    """Without the developer's own workspace, database, alert channels or Airflow, and with every vendor off."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("AIRFLOW", "INDEXCORE"))}
+    return kept | {"INDEXCORE_FEED_URL": "off"}
+
+
+def query(database_url, sql):
+    with create_engine(database_url, poolclass=NullPool).connect() as connection:
+        return [tuple(row) for row in connection.execute(text(sql))]
+
+
+def published(database_url):
+    """What consumers see, less the times of publication."""
+    selections = {
+        "values": "series, date, time, value, flags FROM published.levels",
+        "divisors": "* FROM published.divisors",
+        "weighting coefficients": "* FROM published.weighting_coefficients",
+        "constraint coefficients": "* FROM published.constraint_coefficients",
+    }
+    return {name: sorted(query(database_url, f"SELECT {sql}"), key=str) for name, sql in selections.items()}
 
 
 class Airflow:
@@ -74,11 +94,14 @@ class Airflow:
                     lines.append(f"{entry['event']} {entry.get('error_detail') or ''}")
         return "\n".join(lines)
 
+    def state(self, run):
+        return self.api("GET", _path(run))["state"]
+
     def outcome(self, run):
         """Wait for "success" or "failed", or for a first "up_for_retry", as retries take minutes."""
 
         def settled():
-            if (state := self.api("GET", _path(run))["state"]) in ("success", "failed"):
+            if (state := self.state(run)) in ("success", "failed"):
                 return state
             return next((task["state"] for task in self.task_instances(run) if task["state"] == "up_for_retry"), None)
 
@@ -134,6 +157,10 @@ class Up(Airflow):
         return re.search(
             r"(?s)Airflow is at (?P<url>\S+)\nLogin: (?P<user>\S+)\nPassword: (?P<password>\S+)\n", self.output
         )
+
+    @property
+    def database_url(self):
+        return postgres.ensure_running(self.home)
 
     @property
     def output(self):
