@@ -1,0 +1,11 @@
+"""How much of the demo market a workspace holds. Each demo batch states it in its details."""
+
+from typing import Any
+
+from sqlalchemy import Connection
+
+from indexcore.store.database import scalar
+
+
+def last_details(connection: Connection) -> dict[str, Any]:
+    return scalar(connection, "SELECT details FROM batches WHERE kind = 'demo' ORDER BY id DESC LIMIT 1") or {}
