@@ -1,4 +1,4 @@
-"""A run of a table's rows, read a column at a time. Whatever is wrong is refused with its file, line, field and value."""
+"""A run of a table's rows, read a column at a time. A fault is refused with its file, line, field and value."""
 
 import dataclasses
 import re

@@ -4,10 +4,10 @@ import hashlib
 import os
 from collections.abc import Iterable, Iterator
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from indexcore.errors import InputError
-from indexcore.files import delimited
+from indexcore.files import archives, delimited, documents, workbooks
 from indexcore.files.options import Options
 from indexcore.files.sheets import File, Sheet
 from indexcore.model.text import printable
@@ -56,5 +56,26 @@ def sha256_of(file: File) -> str:
     return digest.hexdigest()
 
 
+def unpacked(file: File) -> list[File] | None:
+    """The files in a zip archive, which is read as a folder. None for anything else."""
+    if not archives.is_zip(file) or file.name.lower().endswith((".xlsx", ".xlsm")):
+        return None
+    members = archives.members(file)
+    if workbooks.is_workbook(members) or "mimetype" in members:
+        return None
+    found = [each for name, each in sorted(members.items()) if not any(map(is_hidden, PurePosixPath(name).parts))]
+    if nested := next(filter(archives.is_zip, found), None):
+        raise InputError(f"{nested.origin}: a workbook or an archive inside an archive is not read. Unpack it first")
+    return found
+
+
 def sheets_of(file: File, options: Options) -> list[Sheet]:
-    return [delimited.sheet(file, options)]
+    """By what the file holds, since extensions are often wrong."""
+    with file.open() as stream:
+        is_old_office = stream.read(4) == b"\xd0\xcf\x11\xe0"
+    members = archives.members(file) if archives.is_zip(file) else None
+    if members and workbooks.is_workbook(members):
+        return workbooks.sheets(file, members, options)
+    if is_old_office or members is not None:
+        raise InputError(f"{file.origin}: XLS, ODS and workbooks with a password are not read. Save it as XLSX or CSV")
+    return documents.sheets(file, options) if documents.is_document(file) else [delimited.sheet(file, options)]

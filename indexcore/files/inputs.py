@@ -21,8 +21,19 @@ from indexcore.files.sheets import File, Sheet, as_text, shown
 from indexcore.files.tables import TABLES
 from indexcore.model.records import Record
 from indexcore.model.reference import STANDARD_INSTRUMENTS
+from indexcore.model.text import printable
 
 Paths = Iterable[str | PathLike[str]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that is read."""
+
+    file: File
+    sha256: str
+    #: Of its sheets.
+    origins: frozenset[str]
 
 
 @dataclass
@@ -30,8 +41,7 @@ class Inputs:
     """The definitions and tables found at some paths. No table's rows are read before `blocks`."""
 
     options: Options
-    #: The SHA-256 of each file that is read.
-    digests: dict[str, str] = field(default_factory=dict)
+    files: list[Source] = field(default_factory=list)
     #: Each with its origin and its `effective` date.
     definitions: list[tuple[str, Definition, date | None]] = field(default_factory=list)
     layouts: list[Layout] = field(default_factory=list)
@@ -49,41 +59,45 @@ class Inputs:
                 yield layout.sheet, block
             if reading.understood.records or not layout.sparse:
                 self.understood.append(reading.understood)
+        for source in self.files:
+            if containers.sha256_of(source.file) != source.sha256:
+                raise InputError(f"{source.file.origin}: it changed while it was read. Import it once it is complete")
 
 
 def find(paths: Paths, options: Options) -> Inputs:
-    inputs = Inputs(_checked(options))
-    paths = [Path(path) for path in paths]
-    for file, named in containers.files_in(paths):
-        suffix = Path(file.name).suffix.lower()
-        if suffix == ".toml":
-            file.require_at_most(MAX_DEFINITION_BYTES, "a definition")
-            inputs.definitions.append((file.origin, *read(text_of(file, options.encoding), file.origin)))
-        elif not named and suffix not in containers.SUFFIXES:
-            inputs.skipped.append(f"{file.origin}: not a table or a definition, by its extension")
-            continue
-        elif not _add_tables(inputs, file, may_be_prose=not named and suffix == ".txt"):
-            continue
-        inputs.digests[file.origin] = containers.sha256_of(file)
-    if not inputs.digests:
-        raise InputError(f"there is no table or definition in {', '.join(map(str, paths))}")
+    inputs, places = Inputs(_checked(options)), [Path(path) for path in paths]
+    for file, named in containers.files_in(places):
+        members = containers.unpacked(file) if named or file.name.lower().endswith(".zip") else None
+        for each in [file] if members is None else members:
+            _add(inputs, each, named=named and members is None)
+    if not inputs.files:
+        raise InputError(f"there is no table or definition in {printable(', '.join(map(str, places)))}")
     inputs.definitions.sort(key=lambda each: each[2] or date.min)
     return inputs
 
 
-def _add_tables(inputs: Inputs, file: File, *, may_be_prose: bool) -> bool:
-    """A workbook may have sheets of notes, but something in a file must be a table."""
-    layouts, others = [], []
-    for sheet in containers.sheets_of(file, inputs.options):
-        try:
-            layouts += layouts_of(sheet, inputs.options)
-        except NoTable as error:
-            others.append(error)
-    if others and not layouts and not may_be_prose:
-        raise others[0]
+def _add(inputs: Inputs, file: File, *, named: bool) -> None:
+    """In a folder, only what plainly holds no data is passed over: a table left out would go unnoticed."""
+    suffix, layouts, others = Path(file.name).suffix.lower(), [], []
+    if suffix == ".toml":
+        file.require_at_most(MAX_DEFINITION_BYTES, "a definition")
+        inputs.definitions.append((file.origin, *read(text_of(file, inputs.options.encoding), file.origin)))
+    elif named or suffix in containers.SUFFIXES:
+        for sheet in containers.sheets_of(file, inputs.options):
+            try:
+                layouts += layouts_of(sheet, inputs.options)
+            except NoTable as error:
+                others.append(error)
+        # A workbook may have a sheet of notes, and a folder a text file of them.
+        if not layouts and (named or suffix != ".txt"):
+            raise others[0]
+    else:
+        others.append(NoTable(f"{file.origin}: not a table or a definition, by its extension"))
     inputs.layouts += layouts
     inputs.skipped += map(str, others)
-    return bool(layouts)
+    if layouts or not others:
+        origins = frozenset(layout.sheet.origin for layout in layouts)
+        inputs.files.append(Source(file, containers.sha256_of(file), origins))
 
 
 def _checked(options: Options) -> Options:

@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
-from decimal import Decimal
 from difflib import get_close_matches
 
 from indexcore.definitions.schema import Definition, parts_of
+from indexcore.engine.market import Market
 from indexcore.model.observations import MOEX, Split
 from indexcore.model.reference import Instrument
 
@@ -35,7 +35,8 @@ class Known:
         self.instruments: dict[str, Instrument] = {}
         #: The kind of instrument that each series holds; empty for one that has no base.
         self.series: dict[str, str] = {}
-        self.splits: dict[str, dict[date, Decimal]] = defaultdict(dict)
+        self._reported_splits: list[Split] = []
+        self._splits: dict[str, list[Split]] | None = None
         self._other_names: dict[str, set[str]] = defaultdict(set)
 
     def add(self, records: Iterable[object]) -> None:
@@ -45,7 +46,8 @@ class Known:
                 for name in filter(None, (each.id.upper(), each.isin)):
                     self._other_names[name].add(each.id)
             elif isinstance(each, Split):
-                self.splits[each.id][each.day] = each.new_per_old
+                self._reported_splits.append(each)
+                self._splits = None
 
     def add_definition(self, definition: Definition) -> None:
         self.series.update(dict.fromkeys(definition.series, ""))
@@ -73,5 +75,12 @@ class Known:
             raise ValueError(f"is of kind {found.kind}, and only a {kind} fits here")
         return found.id
 
-    def later_splits(self, id: str, day: date) -> list[tuple[date, Decimal]]:
-        return [(when, ratio) for when, ratio in self.splits.get(id, {}).items() if when > day and ratio != 1]
+    @property
+    def splits(self) -> dict[str, list[Split]]:
+        """By id and in order of date, as the engine will apply them: each once, whoever reported it."""
+        if self._splits is None:
+            self._splits = {}
+            for split in Market(self._reported_splits).splits.between(date.min, date.max):
+                if split.new_per_old != 1:
+                    self._splits.setdefault(split.id, []).append(split)
+        return self._splits

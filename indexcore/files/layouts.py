@@ -42,7 +42,6 @@ class Layout:
     wide: tuple[str, str, Mapping[int, str]] | None = None
     #: Rows in which this field is empty or zero are not rows of this table.
     sparse: str | None = None
-    notes: tuple[str, ...] = ()
 
 
 def layouts_of(sheet: Sheet, options: Options) -> list[Layout]:
@@ -78,6 +77,8 @@ def _filled(sheet: Sheet) -> "filter[Row]":
 
 def _headers(sheet: Sheet, head: list[tuple[int, list[str]]], options: Options) -> list[tuple[int, list[str]]]:
     """The rows that could be the header, each with its line. None stands below a row of figures."""
+    if sheet.unit == "entry":
+        return head[:1]
     if options.header:
         return [(0, list(options.header))]
     if stacked := vendor_layouts.stacked_header(head):
@@ -154,7 +155,7 @@ def _layout(sheet: Sheet, line: int, header: list[str], options: Options) -> Lay
         if fitting:
             return _with_id(max(fitting, key=lambda each: len(each.columns)))
     told = [each for each in fitted.values() if _is_told_by_columns(each)]
-    if told and not (exact and exact[0].name not in ("prices", "rates")):
+    if told and not sheet.kind and all(table.name in ("prices", "rates", "candles") for table in exact):
         return _with_id(_best(told, fitted))
     if wide := _wide(sheet, asked, line, header, options):
         return wide
@@ -169,7 +170,8 @@ def _lacks_only_a_name(layout: Layout) -> bool:
 def _may_be(layout: Layout, exact: Sequence[Table], options: Options) -> bool:
     if _lacks(layout) and not _lacks_only_a_name(layout):
         return False
-    if layout.table in exact or layout.table.name == options.kind:
+    # The exchange calls its bars of any length candles.
+    if (layout.table in exact and layout.table.name != "candles") or layout.table.name == options.kind:
         return True
     # A word in a longer name tells less: daily_candles.csv holds prices, and universe_prices.csv is no universe.
     keys = set(map(key, layout.header))
@@ -217,7 +219,7 @@ def _wide(sheet: Sheet, asked: Sequence[Table], line: int, header: Sequence[str]
     named = {position: name for position, name in enumerate(header) if name and not name.startswith("_")}
     others = {position: name for position, name in named.items() if position not in stamps.values()}
     # LOW and OPEN are tickers too, but a table of them has other tickers beside.
-    if not stamps or subject in columns or 2 * sum(map(is_known, others.values())) >= len(others):
+    if not stamps or subject in columns or 2 * sum(map(is_known, others.values())) > len(others) or not others:
         return None
     if options.id and len(others) == 1:
         return None

@@ -10,7 +10,8 @@ MAX_LINE_CHARACTERS = MEGABYTE
 #: JSON, XML and TOML are parsed in memory.
 MAX_DOCUMENT_BYTES = 32 * MEGABYTE
 MAX_DEFINITION_BYTES = MEGABYTE
-#: For a workbook or a zip archive, once unpacked.
+#: For a workbook or a zip archive, packed and unpacked.
+MAX_ARCHIVE_BYTES = 256 * MEGABYTE
 MAX_UNPACKED_BYTES = 1024 * MEGABYTE
 MAX_EXPANSION = 200
 MAX_MEMBERS = 10_000
@@ -49,3 +50,7 @@ class Options:
     #: What a bar's or a price's stamp marks: the bar's start, its end, or the day whose close it is.
     stamp: Literal["start", "end", "day"] | None = None
     prices: Literal["as-traded", "split-adjusted"] | None = None
+    #: Which of two rows that contradict each other to keep.
+    duplicates: Literal["first", "last"] | None = None
+    #: Lets an old file undo the corrections made since.
+    revert: bool = False

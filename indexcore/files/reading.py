@@ -73,7 +73,7 @@ class Reading:
         self.understood = Understood(
             self._sheet.origin,
             layout.table.name,
-            self._sheet.format + ("" if layout.header_line else ", no header"),
+            self._sheet.format + ("" if layout.header_line or self._sheet.unit == "entry" else ", no header"),
             fields,
             [] if layout.sparse else unread,
             notes=self._context.notes,
@@ -150,7 +150,7 @@ class Reading:
         cells = [trimmed(cell) for cell in row]
         filled = max((position + 1 for position, cell in enumerate(cells) if cell), default=0)
         is_comment = filled and cells[0].startswith("# " if filled > 1 else "#")
-        if not filled or is_comment or list(map(key, cells[:filled])) == [*map(key, header[:filled])] and filled > 1:
+        if not filled or is_comment or (list(map(key, cells[:filled])) == [*map(key, header[:filled])] and filled > 1):
             return ()
         named = max(position + 1 for position, heading in enumerate(header) if heading)
         # Among columns that are all figures, a cell left out would put the wrong figure in place.

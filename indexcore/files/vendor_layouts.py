@@ -31,9 +31,9 @@ _HEADERLESS = {
     "DWN": "date id price",
 }
 #: The currencies of the ECB's reference rates, past and present.
-_ECB_CURRENCIES = frozenset(
-    "USD JPY BGN CYP CZK DKK EEK GBP HUF LTL LVL MTL PLN ROL RON SEK SIT SKK CHF ISK NOK HRK RUB TRL TRY AUD BRL CAD "
-    "CNY HKD IDR ILS INR KRW MXN MYR NZD PHP SGD THB ZAR".split()
+_ECB_CURRENCY = re.compile(
+    "EUR|USD|JPY|BGN|CYP|CZK|DKK|EEK|GBP|HUF|LTL|LVL|MTL|PLN|ROL|RON|SEK|SIT|SKK|CHF|ISK|NOK|HRK|RUB|TRL|TRY|AUD|BRL|"
+    "CAD|CNY|HKD|IDR|ILS|INR|KRW|MXN|MYR|NZD|PHP|SGD|THB|ZAR"
 )
 
 
@@ -73,24 +73,29 @@ def recognised(sheet: Sheet, header: list[str], options: Options) -> tuple[Sheet
         given = {"id": LONDON_GOLD} if "gold" in name and not options.id else {}
         return replace(sheet, kind="prices", given=given, has_gaps=True), header
     if "obsvalue" in keys and "currency" in keys:
-        return _ecb_series(sheet, keys), [
-            "pair" if each == "currency" else h for each, h in zip(keys, header, strict=True)
-        ]
+        return _ecb_series(sheet, keys), _renamed(header, "pair", "currency")
     if set(filter(None, keys)) == {"date", "dividends"}:
         dividends = replace(sheet, kind="dividends", split_adjusted=True)
-        return dividends, ["ex_date" if each == "date" else h for each, h in zip(keys, header, strict=True)]
+        return dividends, _renamed(header, "ex_date", "date")
+    if {"tradeno", "tradetime", "systime"} <= set(keys) and "tradedate" not in keys:
+        # The exchange's tape has a trade's date only in the time at which it was recorded.
+        return sheet, _renamed(header, "date", "systime")
     if {"data", "curs"} <= set(keys):
         official = replace(sheet, kind="rates", given={"source": CBR})
-        return official, ["date" if each == "data" else h for each, h in zip(keys, header, strict=True)]
+        return official, _renamed(header, "date", "data")
     if currencies := _currency_columns(sheet, header, name, options):
         return currencies
     has_price, adjusted = not set(keys).isdisjoint(keys_of("price")), set(keys) & set(keys_of("adjusted"))
     if adjusted and not has_price and options.prices and "price" not in options.columns:
-        return sheet, ["price" if each in adjusted else h for each, h in zip(keys, header, strict=True)]
+        return sheet, _renamed(header, "price", *adjusted)
     if "close" in keys and {"adjclose", "stocksplits", "split"} & set(keys) and "closesplitadj" not in keys:
         _refuse_adjusted_for_dividends(sheet, "stocksplits" in keys and not adjusted, options)
         return replace(sheet, split_adjusted=True), header
     return sheet, header
+
+
+def _renamed(header: Sequence[str], name: str, *keys: str) -> list[str]:
+    return [name if key(heading) in keys else heading for heading in header]
 
 
 def _refuse_adjusted_for_dividends(sheet: Sheet, is_so: bool, options: Options) -> None:
@@ -122,7 +127,7 @@ def _ecb_series(sheet: Sheet, keys: list[str]) -> Sheet:
 def _currency_columns(sheet: Sheet, header: list[str], name: str, options: Options) -> tuple[Sheet, list[str]] | None:
     """A column for each currency: the ECB's units per euro, or roubles per unit."""
     codes = [heading.upper() for heading in header if heading and key(heading) not in keys_of("date")]
-    if not codes or len(codes) == len(list(filter(None, header))) or not set(codes) <= _ECB_CURRENCIES | {"EUR"}:
+    if not codes or len(codes) == len(list(filter(None, header))) or not all(map(_ECB_CURRENCY.fullmatch, codes)):
         return None
     is_the_ecbs = "EUR" not in codes and (re.search("eurofxref|(?<![a-z])ecb", name) or len(codes) >= 20)
     source = ECB if is_the_ecbs else (options.source or "").lower()

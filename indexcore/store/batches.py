@@ -2,21 +2,23 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from operator import attrgetter
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import Connection
 
 from indexcore.errors import InputError
-from indexcore.model.records import Record
+from indexcore.model.records import DefinitionVersion, Dividend, Rate, RateQuote, Record
+from indexcore.model.text import printable
 from indexcore.store import copying, seals
 from indexcore.store.database import copy_in, execute, lock, rows, scalar
 from indexcore.store.tables import TABLES, Table
 
 _FLUSH_ROWS = 50_000
+_CORRECTIONS_SHOWN = 20
 #: After this many new rows the planner's statistics are refreshed at once, for the backfill that follows.
 _ANALYZE_ROWS = 5_000
 
@@ -27,6 +29,8 @@ class Counts:
     #: Rows that replace an earlier version from the same source.
     corrected: int = 0
     unchanged: int = 0
+    #: Rows left out because they would undo a later correction.
+    outdated: int = 0
 
 
 @dataclass(slots=True)
@@ -36,6 +40,22 @@ class Receipt:
     counts: dict[str, Counts] = field(default_factory=dict)
     #: A few of the corrected rows of each table, as (old, new).
     corrections: list[tuple[Record, Record]] = field(default_factory=list)
+    #: The first outdated row of each table, as (its file and line, the row, the correction that stays).
+    outdated: list[tuple[str, Record, Record]] = field(default_factory=list)
+    #: The earliest day whose close or ticks the new rows could change.
+    first_day_affected: date | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class FileRules:
+    """How a batch of users' files differs from others. In it `source` is a remark: two prices for a day clash."""
+
+    #: Which of two rows that clash is kept. With None they refuse the batch.
+    duplicates: Literal["first", "last"] | None = None
+    #: Whether an old file may undo corrections. A file is old if it is in `seen`, or repeats rows that are stored.
+    revert: bool = False
+    #: The origins that were imported before.
+    seen: frozenset[str] = frozenset()
 
 
 class Batch:
@@ -49,7 +69,9 @@ class Batch:
         self.receipt = Receipt()
         #: Names of files or vendors, by the `origin` column of a staging table.
         self.origins: list[str] = []
+        self._origin_numbers: dict[str, int] = {}
         self.staged: dict[type, int] = {}
+        self.file_rules: FileRules | None = None
 
     def add(self, records: Iterable[Record], origin: str = "") -> None:
         self.add_numbered(((0, record) for record in records), origin)
@@ -67,15 +89,25 @@ class Batch:
         for kind, lines in waiting.items():
             self.add_text(kind, "".join(lines))
 
+    def add_columns(self, kind: type, columns: Sequence[Sequence[Any]], lines: Sequence[int], origin: str) -> None:
+        """Records by column, in the order of their fields, which spares making an object of each."""
+        if lines:
+            self.add_text(kind, copying.lines([[self.origin_number(origin)] * len(lines), lines, *columns]))
+
     def add_text(self, kind: type, data: str) -> None:
-        """The fast way in: lines in COPY's text format, each an origin number, a line number and the record's fields."""
+        """Lines in COPY's text format, each an origin number, a line number and the record's fields."""
         copy_in(self.connection, self.staging_table(kind), f"origin, line, {TABLES[kind].columns}", data)
         self.staged[kind] += data.count("\n")
 
     def origin_number(self, origin: str) -> int:
-        if origin not in self.origins:
+        if origin not in self._origin_numbers:
+            self._origin_numbers[origin] = len(self.origins)
             self.origins.append(origin)
-        return self.origins.index(origin)
+        return self._origin_numbers[origin]
+
+    def place(self, origin: int, line: int) -> str:
+        """Where a staged row came from, for a message."""
+        return (self.origins[origin] or "the input") + (f", line {line}" if line else "")
 
     def staging_table(self, kind: type) -> str:
         table = TABLES[kind]
@@ -96,11 +128,11 @@ class Batch:
         return [as_record(kind, row) for row in found]
 
     def lock(self) -> None:
-        """Keeps other writers of inputs out until this one commits, so that batches commit in the order of their ids."""
+        """Keeps other writers of inputs out until this one commits, so that batches commit in the order of ids."""
         lock(self.connection, "inputs")
 
     def store(self) -> Receipt:
-        tables = [TABLES[kind] for kind, count in self.staged.items() if count]
+        tables = [self._table(kind) for kind, count in self.staged.items() if count]
         for table in tables:
             self._drop_repeats(table)
         self.lock()
@@ -111,78 +143,117 @@ class Batch:
         for table in tables:
             if self._insert(table, id):
                 staged, bucket = self.staging_table(table.kind), seals.input_bucket(table.fields)
-                digests[table.name] = rows(self.connection, seals.digest_query(staged, table.columns, "0", bucket))[0][
-                    1
-                ]
+                [(_, digest)] = rows(self.connection, seals.digest_query(staged, table.columns, "0", bucket))
+                digests[table.name] = digest
                 if first := self._first_day_affected(table, id):
                     reach[table.intraday].append(first)
+        self.receipt.first_day_affected = min(reach[False] + reach[True], default=None)
         if digests:
             self._close(id, previous_seal, digests, {kind: min(days, default=None) for kind, days in reach.items()})
         return self.receipt
 
+    def _table(self, kind: type) -> Table:
+        table = TABLES[kind]
+        # A rate's source decides when it is used; a link's is its content.
+        if self.file_rules is None or "source" not in table.key or kind in (Rate, RateQuote):
+            return table
+        key = tuple(part for part in table.key if part != "source")
+        return replace(table, key=key, incidental=(*table.incidental, "source"))
+
     def _drop_repeats(self, table: Table) -> None:
         """Identical rows count once; rows that disagree refuse the batch."""
-        staged = self.staging_table(table.kind)
+        staged, keep = self.staging_table(table.kind), self.file_rules and self.file_rules.duplicates
         if self.staged[table.kind] >= _ANALYZE_ROWS:
             execute(self.connection, f"ANALYZE {staged}")
         keys = ", ".join(table.keys("s"))
         if not scalar(self.connection, f"SELECT true FROM {staged} s GROUP BY {keys} HAVING count(*) > 1 LIMIT 1"):
             return
+        order = "s.origin DESC, s.line DESC" if keep == "last" else "s.origin, s.line"
         ranked = f"""SELECT s.*, s.ctid AS place, row_number() OVER w AS n, first_value(s.ctid) OVER w AS first_place,
                             {table.content("s")} AS content, first_value({table.content("s")}) OVER w AS first_content
-                     FROM {staged} s WINDOW w AS (PARTITION BY {keys} ORDER BY s.origin, s.line)"""
-        clash = rows(
-            self.connection,
-            f"""SELECT s.origin, s.line, {table.columns} FROM {staged} s WHERE s.ctid = ANY ((
-                    SELECT ARRAY[first_place, place] FROM ({ranked}) r
-                    WHERE content IS DISTINCT FROM first_content ORDER BY origin, line LIMIT 1)::tid[])
-                ORDER BY s.origin, s.line""",
-        )
-        if clash:
+                     FROM {staged} s WINDOW w AS (PARTITION BY {keys} ORDER BY {order})"""
+        clashes = f"""SELECT s.origin, s.line, {table.columns} FROM {staged} s WHERE s.ctid = ANY ((
+                          SELECT ARRAY[first_place, place] FROM ({ranked}) r
+                          WHERE content IS DISTINCT FROM first_content ORDER BY origin, line LIMIT 1)::tid[])
+                      ORDER BY s.origin, s.line"""
+        if not keep and (clash := rows(self.connection, clashes)):
             raise InputError(self._clash_message(table, clash[0]._mapping, clash[1]._mapping))
         execute(self.connection, f"DELETE FROM {staged} s USING ({ranked}) r WHERE r.n > 1 AND s.ctid = r.place")
 
     def _clash_message(self, table: Table, first: Mapping[Any, Any], second: Mapping[Any, Any]) -> str:
-        def place(row: Mapping[Any, Any]) -> str:
-            return (self.origins[row["origin"]] or "the input") + (f", line {row['line']}" if row["line"] else "")
-
-        differing = next(name for name in table.fields if first[name] != second[name])
+        here, there = (self.place(row["origin"], row["line"]) for row in (second, first))
+        if table.kind is DefinitionVersion:
+            return f"{here} and {there} define {first['code']} differently. Remove one, or give it an `effective` date"
+        differing = next(name for name in table.fields if first[name] != second[name] and name not in table.incidental)
         shared = [name for name in table.fields if name != "rank" and any(name in part for part in table.key)]
         fact = " ".join(str(first[name]) for name in shared if first[name] and first[name] == second[name])
-        return (
-            f"{place(second)}: field {differing} = {second[differing]} for {fact}, but {place(first)} "
-            f"gives {first[differing]}. Remove one of the two"
+        way = ", or say which to keep with --duplicates first or --duplicates last" if self.file_rules else ""
+        if table.kind is Dividend:
+            way += ". If both are paid, tell them apart in a column `label`"
+        return printable(
+            f"{here}: field {differing} = {second[differing]} for {fact}, but {there} gives {first[differing]}. "
+            f"Remove one of the two{way}"
         )
 
     def _insert(self, table: Table, id: int) -> int:
         connection, staged, name = self.connection, self.staging_table(table.kind), table.name
-        is_latest = f"NOT EXISTS (SELECT FROM {name} n WHERE {table.same_key('n', 't')} AND n.batch_id > t.batch_id)"
-        stored = f"{table.same_key('s', 't')} AND {is_latest}"
-        execute(
-            connection,
-            f"""DELETE FROM {staged} s USING {name} t
-                WHERE {stored} AND {table.content("s")} IS NOT DISTINCT FROM {table.content("t")}""",
-        )
-        both = ", ".join(f'{alias}."{column}"' for alias in "ts" for column in table.fields)
-        keys, width = ", ".join(table.keys("s")), len(table.fields)
-        corrected = rows(
-            connection,
-            f"SELECT count(*) OVER (), {both} FROM {staged} s JOIN {name} t ON {stored} ORDER BY {keys} LIMIT 20",
-        )
-        for _, *values in corrected:
-            self.receipt.corrections.append(
-                (as_record(table.kind, values[:width]), as_record(table.kind, values[width:]))
-            )
+        replaced = outdated = 0
+        if scalar(connection, f"SELECT count(*) FROM {staged} s JOIN {name} t ON {table.same_key('s', 't')}"):
+            repeating = self._drop_unchanged(table)
+            outdated = self._drop_outdated(table, repeating)
+            replaced, corrections = self._replacements(table, "true", _CORRECTIONS_SHOWN)
+            self.receipt.corrections += [(old, new) for _, old, new in corrections]
+        keys = ", ".join(table.keys("s"))
         added = execute(
             connection,
-            f"INSERT INTO {name} ({table.columns}, batch_id) SELECT {table.columns}, :id FROM {staged} s ORDER BY {keys}",
+            f"INSERT INTO {name} ({table.columns}, batch_id) "
+            f"SELECT {table.columns}, :id FROM {staged} s ORDER BY {keys}",
             id=id,
         )
         if added >= _ANALYZE_ROWS:
             execute(connection, f"ANALYZE {name}")
-        replaced = corrected[0][0] if corrected else 0
-        self.receipt.counts[name] = Counts(added - replaced, replaced, self.staged[table.kind] - added)
+        unchanged = self.staged[table.kind] - added - outdated
+        self.receipt.counts[name] = Counts(added - replaced, replaced, unchanged, outdated)
         return added
+
+    def _drop_unchanged(self, table: Table) -> list[int]:
+        """Returns the origins that had such rows."""
+        sql = f"""WITH dropped AS (DELETE FROM {self.staging_table(table.kind)} s USING {table.name} t
+                                   WHERE {_latest_version(table)} AND {_same_content(table, "t")} RETURNING s.origin)
+                  SELECT DISTINCT origin FROM dropped"""
+        return [origin for (origin,) in rows(self.connection, sql)]
+
+    def _drop_outdated(self, table: Table, repeating: list[int]) -> int:
+        """Rows of old files that equal a version which has since been corrected."""
+        rules = self.file_rules
+        # Published values guard a definition, and until there are any it is a draft.
+        if rules is None or rules.revert or table.kind is DefinitionVersion:
+            return 0
+        old = [*repeating, *(number for origin, number in self._origin_numbers.items() if origin in rules.seen)]
+        is_outdated = f"""s.origin = ANY(:old) AND EXISTS (
+            SELECT FROM {table.name} v WHERE {table.same_key("s", "v")} AND {_same_content(table, "v")})"""
+        count, found = self._replacements(table, is_outdated, 1, old=old)
+        self.receipt.outdated += [(place, row, standing) for place, standing, row in found]
+        if count:
+            execute(self.connection, f"DELETE FROM {self.staging_table(table.kind)} s WHERE {is_outdated}", old=old)
+        return count
+
+    def _replacements(
+        self, table: Table, where: str, limit: int, **parameters: object
+    ) -> tuple[int, list[tuple[str, Record, Record]]]:
+        """How many staged rows would replace a stored one, and the first few as (place, stored, staged)."""
+        both, width = ", ".join(f'{alias}."{column}"' for alias in "ts" for column in table.fields), len(table.fields)
+        found = rows(
+            self.connection,
+            f"""SELECT count(*) OVER (), s.origin, s.line, {both}
+                FROM {self.staging_table(table.kind)} s JOIN {table.name} t ON {_latest_version(table)}
+                WHERE {where} ORDER BY {", ".join(table.keys("s"))} LIMIT {limit}""",
+            **parameters,
+        )
+        return found[0][0] if found else 0, [
+            (self.place(origin, line), as_record(table.kind, values[:width]), as_record(table.kind, values[width:]))
+            for _, origin, line, *values in found
+        ]
 
     def _first_day_affected(self, table: Table, id: int) -> date | None:
         if not table.day:
@@ -213,6 +284,16 @@ class Batch:
         }
         seals.insert(self.connection, "batches", seals.BATCH_FIELDS, header, previous_seal)
         self.receipt.batch_id = id
+
+
+def _latest_version(table: Table) -> str:
+    """The stored row `t` is the latest version of the staged row `s`."""
+    later = f"SELECT FROM {table.name} n WHERE {table.same_key('n', 't')} AND n.batch_id > t.batch_id"
+    return f"{table.same_key('s', 't')} AND NOT EXISTS ({later})"
+
+
+def _same_content(table: Table, alias: str) -> str:
+    return f"{table.content('s')} IS NOT DISTINCT FROM {table.content(alias)}"
 
 
 def as_record(kind: type[Any], values: Iterable[Any]) -> Any:

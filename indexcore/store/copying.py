@@ -1,6 +1,7 @@
 """Python values in the text format of Postgres's COPY."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from functools import lru_cache
 
 from indexcore.errors import InputError
@@ -33,3 +34,17 @@ def field(value: object) -> str:
 
 def line(values: Iterable[object]) -> str:
     return "\t".join(map(field, values)) + "\n"
+
+
+def lines(columns: Iterable[Sequence[object]]) -> str:
+    return "\n".join(map("\t".join, zip(*map(_column, columns), strict=True))) + "\n"
+
+
+def _column(values: Sequence[object]) -> Iterable[str]:
+    """Ids, dates and sources repeat, and are formatted once each. Equal decimals may differ in digits."""
+    types = set(map(type, values))
+    if types <= {Decimal, int}:
+        return map(str, values)
+    if Decimal in types:
+        return map(field, values)
+    return map({value: field(value) for value in set(values)}.__getitem__, values)

@@ -4,13 +4,16 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from itertools import compress
 
 from indexcore.files.cells import Block, Cells, identifier
 from indexcore.files.tables.prices import MAIN_BOARD, on_main_board, split_by_subject
 from indexcore.model.clock import MOSCOW
-from indexcore.model.observations import MOEX, Candle, Halt, RateQuote, Tape, Trade
+from indexcore.model.observations import FILE, FILE_RANK, MOEX, Candle, Halt, Quote, RateQuote, Tape, Trade
 
 _MINUTE = timedelta(minutes=1)
+#: The kinds whose trades are also stored as quotes. Gold's tape serves the fixing.
+_QUOTED = ("share", "bond")
 
 
 class _Numbering:
@@ -44,24 +47,57 @@ class _Numbering:
         return numbers
 
 
+class _LastTrades:
+    """The last trade of each moment, which is what hourly values read."""
+
+    _KEPT = 200_000
+
+    def __init__(self, kind: type[Quote | RateQuote], source: str) -> None:
+        self._kind, self._source = kind, source
+        #: (order, line, price) by id and moment.
+        self._last: dict[tuple[str, datetime], tuple[int, int, Decimal]] = {}
+
+    def add(self, cells: Cells, ids: Sequence[str]) -> Iterator[Block]:
+        keys = list(zip(ids, cells.past_moments(), strict=True))
+        order = cells.read("trade_no", cells.whole_number) if cells.has("trade_no") else cells.lines
+        for key, trade in zip(keys, zip(order, cells.lines, cells.numbers("price"), strict=True), strict=True):
+            self._last[key] = max(trade, self._last.get(key, trade))
+        if len(self._last) > self._KEPT:
+            # The next rows may share a moment with these.
+            recent = {key: self._last.pop(key) for key in dict.fromkeys(keys)}
+            yield from self.flush()
+            self._last = recent
+
+    def flush(self) -> Iterator[Block]:
+        if count := len(self._last):
+            _, lines, prices = zip(*self._last.values(), strict=True)
+            ids, moments = zip(*self._last, strict=True)
+            yield Block(self._kind, lines, [ids, moments, prices, [self._source] * count, [FILE_RANK] * count])
+
+
 def trades(chunks: Iterable[Cells]) -> Iterator[Block]:
-    numbering = _Numbering()
-    #: A currency pair's trades give its rate: the last of each moment, as (order, line, price).
-    last: dict[tuple[str, datetime], tuple[int, int, Decimal]] = {}
+    numbering, rates, quotes = _Numbering(), _LastTrades(RateQuote, MOEX), _LastTrades(Quote, FILE)
     for chunk in chunks:
+        instruments = chunk.context.known.instruments
         for cells, ids, is_pair in split_by_subject(chunk, "id"):
             if is_pair:
-                cells = on_main_board(cells)
-                for pair_cells, pairs, _ in split_by_subject(cells, "id"):
-                    _keep_last(last, pair_cells, pairs)
-            else:
-                yield _trades(cells, ids, numbering)
-    if last:
-        pairs, moments = (list(column) for column in zip(*last, strict=True))
-        _, lines, prices = (list(column) for column in zip(*last.values(), strict=True))
-        yield Cells(chunk.context, lines, {}).block(
-            RateQuote, pair=pairs, time=moments, rate=prices, source=[MOEX] * len(lines)
-        )
+                cells.note(f"trades in a currency pair are stored as its {MOEX} rate, the last of each moment")
+                for part, pairs, _ in split_by_subject(on_main_board(cells), "id"):
+                    yield from rates.add(part, pairs)
+                continue
+            yield (block := _trades(cells, ids, numbering))
+            if not (securities := {id for id in set(ids) & instruments.keys() if instruments[id].kind in _QUOTED}):
+                continue
+            found: list[Trade] = list(block.records())
+            boards = {cells.context.options.board.upper()} if cells.context.options.board else {t.board for t in found}
+            if len(boards) > 1:
+                cells.note("the trades are from several boards, so they give no hourly prices; --board chooses one")
+                continue
+            priced = [each.id in securities and each.board in boards and each.quantity > 0 for each in found]
+            if any(priced):
+                yield from quotes.add(cells.where(priced), list(compress(ids, priced)))
+    yield from rates.flush()
+    yield from quotes.flush()
 
 
 def _trades(cells: Cells, ids: list[str], numbering: _Numbering) -> Block:
@@ -85,15 +121,8 @@ def _trades(cells: Cells, ids: list[str], numbering: _Numbering) -> Block:
     )
 
 
-def _keep_last(last: dict[tuple[str, datetime], tuple[int, int, Decimal]], cells: Cells, pairs: list[str]) -> None:
-    cells.note(f"trades in a currency pair are stored as its {MOEX} rate, the last of each moment")
-    order = cells.read("trade_no", cells.whole_number) if cells.has("trade_no") else cells.lines
-    trades = zip(order, cells.lines, cells.numbers("price"), strict=True)
-    for pair, moment, trade in zip(pairs, cells.past_moments(), trades, strict=True):
-        last[pair, moment] = max(trade, last.get((pair, moment), trade))
-
-
 def candles(cells: Cells) -> Block:
+    cells.note("the fixing uses a day's candles only if a tapes table says that they are all there")
     begins = cells.past_moments()
     cells.refuse_any((each.second or each.microsecond for each in begins), "time", "must be the start of a minute")
     if cells.has("end"):
