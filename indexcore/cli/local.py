@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from indexcore.cli.common import now, progress_bar
+from indexcore.cli.common import now, progress_bar, warn
 
 if TYPE_CHECKING:
     from indexcore.local.airflow_home import AirflowHome
@@ -107,4 +107,4 @@ def _print_welcome(home: "AirflowHome") -> None:
 
 def _say(message: str) -> None:
     with suppress(OSError):  # The terminal may be gone.
-        typer.echo(message, err=True)
+        warn(message)

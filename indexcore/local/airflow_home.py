@@ -39,6 +39,14 @@ _DEFAULTS = {
 class AirflowHome:
     workspace: Path
 
+    def check_path(self) -> None:
+        """Airflow expands these characters in its settings, and would write its logs to some other folder."""
+        if special := sorted(set(str(self.workspace)) & set("%${}")):
+            raise InputError(
+                f"Airflow cannot run in {self.workspace}, as the path has {' and '.join(special)} in it. "
+                "Move the folder, and set INDEXCORE_HOME to its new place."
+            )
+
     @property
     def folder(self) -> Path:
         return self.workspace / "airflow"

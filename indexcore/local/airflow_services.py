@@ -123,7 +123,9 @@ class Services:
 @contextmanager
 def running(workspace: Path, port: int) -> Iterator[Services]:
     """Own the workspace's processes for the block. SIGTERM and a closed terminal interrupt it as Ctrl-C does."""
-    home = AirflowHome(private.make_folder(workspace))
+    home = AirflowHome(workspace)
+    home.check_path()
+    private.make_folder(workspace)
     with ExitStack() as stack:
         try:
             stack.enter_context(private.locked(private.make_folder(home.folder) / "up.lock", wait=False))

@@ -4,6 +4,7 @@ import signal
 import stat
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -142,3 +143,23 @@ def test_runs_from_an_installation_that_only_root_can_reach(home, tmp_path, monk
     assert sql(postgres.ensure_running(home), "SELECT 1") == 1
     assert psutil.Process(postgres.server_pid(home)).uids().real != 0
     assert mode(tmp_path / "private") == 0o700
+
+
+@as_root
+def test_works_for_an_ordinary_user():
+    if not all(mode(folder) & stat.S_IXOTH for folder in postgres.binary("initdb").parents):
+        pytest.skip("this installation is closed to other users")
+    program = """
+import os, pathlib, sys
+import psycopg2
+from indexcore.local import postgres
+os.setgid(65534), os.setuid(65534)
+home = pathlib.Path(sys.argv[1], "my indices")
+url = postgres.ensure_running(home)
+database = psycopg2.connect(url.replace("+psycopg2", "")).info.dbname
+print(database, (home / "postgres/data").stat().st_uid, postgres.stop(home))
+"""
+    with tempfile.TemporaryDirectory() as folder:
+        os.chown(folder, 65534, 65534)
+
+        assert subprocess.check_output([sys.executable, "-c", program, folder], text=True) == "indexcore 65534 True\n"

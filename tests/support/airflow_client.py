@@ -38,7 +38,7 @@ def clean_environment():
 
 
 def query(database_url, sql):
-    with create_engine(database_url, poolclass=NullPool).connect() as connection:
+    with create_engine(database_url, poolclass=NullPool).begin() as connection:
         return [tuple(row) for row in connection.execute(text(sql))]
 
 

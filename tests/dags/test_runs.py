@@ -1,0 +1,183 @@
+"""The calculating DAGs under real Airflow, on a demo workspace that stopped just before the October review."""
+
+import signal
+from contextlib import closing
+from datetime import UTC, date, datetime
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from sqlalchemy import make_url
+
+from indexcore.jobs import demo
+from indexcore.jobs.setup import open_database
+from indexcore.local import postgres, processes
+from indexcore.model.clock import MOSCOW
+from tests.support.airflow_client import Up, published, query, wait_until
+from tests.support.smtp import mail_server
+
+pytestmark = pytest.mark.xdist_group("airflow-runs")
+
+STOPPED_AT = datetime(2025, 10, 16, 6, tzinfo=MOSCOW)
+OCTOBER_REVIEW, DECEMBER_REVIEW = date(2025, 10, 17), date(2025, 12, 19)
+HISTORY_DAYS = 30
+
+
+def moscow(*fields):
+    return datetime(*fields, tzinfo=MOSCOW)
+
+
+@pytest.fixture(scope="module")
+def story(tmp_path_factory):
+    """Runs in this order, with what each left in the database. The tests below only read it."""
+    home = tmp_path_factory.mktemp("runs") / "workspace"
+    with closing(open_database(postgres.ensure_running(home))) as db:
+        demo.start(db, STOPPED_AT, history=HISTORY_DAYS)
+
+    with mail_server() as mail, Up(home, AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE="False", **mail.environment) as airflow:
+        seen = SimpleNamespace(start=published(airflow.database_url))
+
+        def step(*runs):
+            airflow.succeed(*runs)
+            return SimpleNamespace(log=airflow.log(runs[0]), runs=runs, rows=published(airflow.database_url))
+
+        seen.close = step(airflow.trigger("indexcore_close", moscow(2025, 10, 18, 5, 4), indices=["awteur"]))
+        seen.dry_run = step(airflow.trigger("indexcore_awteur_rebalance", moscow(2025, 10, 18, 5, 29), dry_run=True))
+        seen.rebalance = step(airflow.trigger("indexcore_awteur_rebalance", moscow(2025, 10, 18, 5, 30)))
+
+        # All at once and out of order, two months on, while TECHUS's review is still to do.
+        backfill = ["backfill", "create", "--dag-id", "indexcore_close", "--dag-run-conf", '{"indices": ["TECHUS"]}']
+        created = airflow.command("airflow", *backfill, "--from-date", "2025-12-19", "--to-date", "2025-12-21")
+        assert created.returncode == 0, created.stderr
+        seen.together = step(
+            airflow.trigger("indexcore_hourly", moscow(2025, 12, 22, 18, 7)),
+            airflow.trigger("indexcore_techus_review", moscow(2025, 12, 20, 5, 30)),
+            airflow.trigger("indexcore_fixing", moscow(2025, 12, 22, 15, 46)),
+            *(run for run in airflow.runs("indexcore_close") if run["run_type"] == "backfill"),
+        )
+        seen.batches = [
+            task["rendered_map_index"]
+            for task in airflow.task_instances(seen.together.runs[0])
+            if task["map_index"] >= 0
+        ]
+
+        seen.before_undated = datetime.now(UTC)
+        seen.undated = step(airflow.trigger("indexcore_close", indices=["GOLD"]))
+
+        step(airflow.trigger("indexcore_watchdog"))
+        seen.subjects = [message["Subject"] for message in mail.messages]
+        mail.messages.clear()
+
+        administration = make_url(airflow.database_url).set(database="postgres")
+        query(administration, "ALTER DATABASE indexcore ALLOW_CONNECTIONS false; SELECT")
+        seen.outage = [airflow.outcome(airflow.trigger("indexcore_watchdog")) for _ in range(2)]
+        seen.outage_mail = [message.get_body().get_content() for message in mail.messages]
+        query(administration, "ALTER DATABASE indexcore ALLOW_CONNECTIONS true; SELECT")
+
+        scheduler = next(
+            each for each in psutil.Process(airflow.process.pid).children() if "scheduler" in each.cmdline()
+        )
+        seen.workers = scheduler.children(recursive=True)
+        scheduler.kill()
+        wait_until(lambda: "starting it again" in airflow.output, "the scheduler's restart")
+        unknown = airflow.trigger("indexcore_hourly", indices=["RUGOLD"])
+        seen.unknown = SimpleNamespace(outcome=airflow.outcome(unknown), log=airflow.log(unknown))
+        seen.orphans = list(filter(processes.is_alive, seen.workers))
+
+        roots = [psutil.Process(airflow.process.pid), psutil.Process(postgres.server_pid(home))]
+        family = [each for root in roots for each in (root, *root.children(recursive=True))]
+        airflow.process.send_signal(signal.SIGTERM)
+        seen.exit_status = airflow.process.wait()
+        seen.family, seen.survivors = family, list(filter(processes.is_alive, family))
+    return seen
+
+
+def last_close(rows, series):
+    return max(day for name, day, time, *_ in rows["values"] if name == series and time is None)
+
+
+def added(step_before, step_after, table):
+    return [row for row in step_after.rows[table] if row not in step_before.rows[table]]
+
+
+def test_a_dated_close_publishes_the_day_before_for_the_indices_named(story):
+    assert last_close(story.start, "AWTEUR") == date(2025, 10, 15)
+    assert last_close(story.close.rows, "AWTEUR") == OCTOBER_REVIEW
+    assert last_close(story.close.rows, "GOLD") == date(2025, 10, 15)
+
+
+def test_a_dry_run_shows_the_review_and_writes_nothing(story):
+    assert f"AWTEUR.EQUITY from the close of {OCTOBER_REVIEW}: 50 members" in story.dry_run.log
+    assert story.dry_run.rows == story.close.rows
+
+
+def test_the_rebalance_writes_the_bases_the_divisor_and_the_constraint_coefficients(story):
+    coefficients = added(story.close, story.rebalance, "weighting coefficients")
+
+    assert {row[2] for row in coefficients} == {OCTOBER_REVIEW}
+    assert [sum(row[1] == f"AWTEUR.{part}" for row in coefficients) for part in ("EQUITY", "LONG", "SHORT")] == [
+        50,
+        10,
+        10,
+    ]
+    assert ("AWTEUR.EQUITY", OCTOBER_REVIEW) in [row[1:3] for row in added(story.close, story.rebalance, "divisors")]
+    assert [row[1] for row in added(story.close, story.rebalance, "constraint coefficients")] == [OCTOBER_REVIEW] * 4
+    assert story.rebalance.rows["values"] == story.close.rows["values"]
+
+
+def test_each_index_has_a_task_of_its_own_by_name(story):
+    assert sorted(story.batches) == ["AWTEUR", "GOLD", "TECHUS"]
+
+
+def test_a_run_between_ticks_publishes_the_last_one_due(story):
+    ticks = {(row[0], row[2]) for row in added(story.rebalance, story.together, "values") if row[2]}
+
+    assert {(code, moscow(2025, 12, 22, 17, 50)) for code in ("AWTEUR", "GOLD", "TECHUS")} <= ticks
+    assert max(time for _, time in ticks) == moscow(2025, 12, 22, 17, 50)
+
+
+def test_runs_at_once_and_out_of_order_give_the_rows_of_one_backfill(story, db):
+    demo.start(db, STOPPED_AT, history=HISTORY_DAYS)
+    demo.start(db, moscow(2025, 12, 22, 18, 7))
+    expected = published(db.url)
+
+    assert len(story.together.runs) == 3 + 2
+    assert ("TECHUS", DECEMBER_REVIEW) in [(row[0], row[2]) for row in story.together.rows["divisors"]]
+    for table, rows in story.together.rows.items():
+        if table == "values":
+            assert set(map(str, rows)) <= set(map(str, expected[table]))
+            assert [row for row in rows if not row[2]] == [row for row in expected[table] if not row[2]]
+        else:
+            assert rows == expected[table]
+
+
+def test_a_run_without_a_date_catches_up_to_now(story):
+    # The longest Moscow holiday is the New Year's.
+    assert (story.before_undated.date() - last_close(story.undated.rows, "GOLD")).days <= 12
+
+
+def test_the_watchdog_mails_about_each_index_whose_runs_never_happened(story):
+    missed = [subject.partition(":")[0] for subject in story.subjects if "missed-run" in subject]
+
+    assert set(missed) >= {"DEMO AWTEUR", "DEMO RUGOLD", "DEMO TECHUS"}
+
+
+def test_a_database_outage_is_mailed_once(story):
+    assert story.outage == ["up_for_retry"] * 2
+    assert len(story.outage_mail) == 1
+    assert "no connection to database indexcore" in story.outage_mail[0]
+
+
+def test_an_index_that_the_dag_does_not_run_fails_without_retries(story):
+    assert story.unknown.outcome == "failed"
+    assert "this DAG does not run RUGOLD. It runs AWTEUR, GOLD, TECHUS" in story.unknown.log
+
+
+def test_a_killed_scheduler_is_replaced_and_its_workers_ended(story):
+    assert story.workers
+    assert story.orphans == []
+
+
+def test_sigterm_leaves_no_process_behind(story):
+    assert len(story.family) > 10
+    assert (story.exit_status, story.survivors) == (0, [])
