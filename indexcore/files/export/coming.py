@@ -1,0 +1,126 @@
+"""What is known to lie ahead for an index and its members."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal, localcontext
+
+from indexcore.definitions.schema import Bond, Composite, Definition, Equity, parts_of
+from indexcore.engine.bases import Bases
+from indexcore.engine.bond_book import BondBook, terms_on
+from indexcore.engine.composite import RESET_DUE
+from indexcore.engine.income import incomes
+from indexcore.engine.market import Market
+from indexcore.engine.review_days import ReviewDays
+from indexcore.errors import Held
+from indexcore.model.clock import DAY
+from indexcore.model.numbers import ARITHMETIC, plain, rounded
+from indexcore.model.results import State
+
+
+@dataclass(frozen=True, slots=True)
+class ComingEvent:
+    series: str
+    #: The index's trading day on which it takes effect: at the close for a review or a reset, else from the open.
+    date: dt.date
+    kind: str
+    id: str = ""
+    name: str = ""
+    #: Money for one share or bond; for a split, new shares for an old one.
+    amount: Decimal | None = None
+    currency: str = ""
+    ex_date: dt.date | None = None
+    detail: str = ""
+
+
+def coming_events(definition: Definition, market: Market, state: State, through: dt.date) -> list[ComingEvent]:
+    """After the close of `state`, for the members that it has."""
+    with localcontext(ARITHMETIC):
+        found = list(_Ahead(definition, market, state, through).events())
+    return sorted(found, key=lambda each: (each.date, each.series, each.kind, each.id))
+
+
+class _Ahead:
+    def __init__(self, definition: Definition, market: Market, state: State, through: dt.date) -> None:
+        self._definition, self._market, self._state, self._through = definition, market, state, through
+        self._calendar = market.calendar(definition.calendar)
+
+    def events(self) -> Iterator[ComingEvent]:
+        state = self._state
+        closes = list(self._calendar.between(state.day + DAY * state.reviewed, self._through))
+        if isinstance(self._definition, Composite):
+            scheduled = ReviewDays(self._definition.review, self._calendar)
+            due = dict(state.series[self._definition.code].dates).get(RESET_DUE)
+            for day in closes:
+                if day in scheduled or day == due:
+                    cause = "scheduled" if day in scheduled else "band"
+                    yield ComingEvent(self._definition.code, day, "reset", detail=cause)
+        for part in parts_of(self._definition):
+            if isinstance(part, Equity | Bond):
+                bases = Bases(part, self._market)
+                for day in closes:
+                    if why := bases.review_cause(day):
+                        yield ComingEvent(part.code, day, "review", detail=why)
+            basket = state.series[part.code].basket
+            members = set(basket.members if basket else ())
+            for split in self._market.splits.between(state.day, self._through):
+                if split.id in members:
+                    yield self._event(part.code, split.day, "split", split.id, split.new_per_old, ex_date=split.day)
+            for id in sorted(members):
+                yield from self._stops(part.code, id)
+                if isinstance(part, Equity):
+                    yield from self._dividends(part, id)
+                elif isinstance(part, Bond):
+                    yield from self._payments(part.code, id)
+
+    def _event(
+        self,
+        series: str,
+        day: dt.date,
+        kind: str,
+        id: str,
+        amount: Decimal | None = None,
+        currency: str = "",
+        *,
+        ex_date: dt.date | None = None,
+        detail: str = "",
+    ) -> ComingEvent:
+        day, name = self._calendar.on_or_after(day), self._market.instrument(id).name
+        return ComingEvent(series, day, kind, id, name, amount, currency, ex_date, detail)
+
+    def _is_ahead(self, day: dt.date) -> bool:
+        return self._state.day < day <= self._through
+
+    def _dividends(self, part: Equity, id: str) -> Iterator[ComingEvent]:
+        for each in incomes(part, self._market, id):
+            if self._is_ahead(each.day):
+                yield self._event(part.code, each.day, "dividend", id, each.amount, each.currency, ex_date=each.ex_date)
+
+    def _payments(self, series: str, id: str) -> Iterator[ComingEvent]:
+        after, currency = self._state.day, self._market.instrument(id).currency
+        terms = terms_on(self._market, id, after + DAY)
+        if terms is None:
+            return
+        book = BondBook(terms, self._market)
+        for day in self._calendar.between(after + DAY, self._through):
+            try:
+                interest = book.interest_paid(after, day, self._state.day)
+            except Held:  # A bond without coupon terms shows a coupon only once it is paid.
+                interest = Decimal(0)
+            for kind, amount in (("coupon", interest), ("redemption", book.principal_paid(after, day))):
+                if amount:
+                    yield self._event(series, day, kind, id, Decimal(plain(rounded(amount, 10).normalize())), currency)
+            after = day
+
+    def _stops(self, series: str, id: str) -> Iterator[ComingEvent]:
+        for stop in self._market.suspensions.get(id, ()):
+            if stop.end is None or stop.end >= stop.start:
+                for kind, day in (("suspension", stop.start), ("resumption", stop.end and stop.end + DAY)):
+                    if day and self._is_ahead(day):
+                        yield self._event(series, day, kind, id)
+        for each in self._market.reorganisations.get(id, ()):
+            if self._is_ahead(each.frozen_from):
+                yield self._event(series, each.frozen_from, "freeze", id)
+            if each.released_on and self._is_ahead(each.released_on):
+                detail = ": ".join(filter(None, (each.outcome, each.successor)))
+                yield self._event(series, each.released_on, "release", id, detail=detail)

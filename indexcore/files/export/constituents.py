@@ -1,0 +1,148 @@
+"""A day's constituents, in one form for every kind of index. For the rows of one series:
+
+amount = (price * price_factor + accrued + paid) * quantity * coefficient * fx_numerator / fx_denominator
+level = round(chained_from * sum(amount) / divisor)
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal, localcontext
+
+from indexcore.definitions.schema import Definition, Fixing, parts_of
+from indexcore.engine.market import Market
+from indexcore.model.numbers import ARITHMETIC, HUNDRED, ONE, ZERO, plain, rounded
+from indexcore.model.results import Flag, Output, State, Value
+from indexcore.model.working import Holding, Mark, Working
+
+_PLACES = 10
+#: The id of the second row of a fixing's reserve value.
+SPREAD = "SPREAD"
+
+
+@dataclass(frozen=True, slots=True)
+class Constituent:
+    """`value`, `income` and the weights are rounded for reading. The other numbers have every digit."""
+
+    series: str
+    date: dt.date
+    id: str
+    name: str
+    isin: str
+    currency: str
+    price: Decimal
+    price_date: dt.date | None
+    price_state: str
+    source: str
+    price_factor: Decimal
+    accrued: Decimal
+    paid: Decimal
+    quantity: Decimal
+    coefficient: Decimal
+    fx_numerator: Decimal
+    fx_denominator: Decimal
+    fx_rates: str
+    value: Decimal
+    income: Decimal
+    #: In its series, and in the index as a whole.
+    weight: Decimal
+    index_weight: Decimal
+    chained_from: Decimal
+    divisor: Decimal
+    #: The series whose level these rows give: for shares, the price index.
+    level_series: str
+    level: Decimal
+
+
+def constituents(
+    definition: Definition, market: Market, before: State | None, output: Output, workings: Mapping[str, Working]
+) -> list[Constituent]:
+    """From a step of the engine that started at `before`. A composite's own rows come first, then its parts'."""
+    values = {value.series: value for value in output.values}
+    whole = workings[definition.code]
+    shares = {each.id: each.weight for each in whole.holdings} if whole.kind == "composite" else {}
+    names = {part.code: part.name for part in parts_of(definition)} | {SPREAD: "Mean spread over the outside price"}
+    found = []
+    with localcontext(ARITHMETIC):
+        for working in (workings[series] for series in definition.series if series in workings):
+            level = values[f"{working.series}.PRICE" if working.kind == "equity" else working.series]
+            if isinstance(definition, Fixing):
+                working = _as_holdings(definition, working, level)
+            scale = _scale(working, before, level.value)
+            for holding in working.holdings:
+                instrument = market.instruments.get(holding.id) if holding.mark else None
+                name, isin = (instrument.name, instrument.isin) if instrument else (names.get(holding.id, ""), "")
+                holding = replace(holding, currency=holding.currency or definition.currency)
+                found.append(_row(working.series, holding, name, isin, shares.get(working.series, ONE), scale, level))
+    return found
+
+
+def _scale(working: Working, before: State | None, level: Decimal) -> tuple[Decimal, Decimal]:
+    """(chained_from, divisor)."""
+    if before and working.kind == "bond":
+        state = before.series[working.series]
+        assert state.anchor
+        return state.level, state.anchor
+    total, divisor = sum((each.value for each in working.holdings), ZERO), working.divisor or ONE
+    places = len(plain(level).partition(".")[2])
+    # A launch level holds by definition, even where there is no divisor yet or it has too few digits to give it back.
+    if before is None and rounded(total / divisor, places) != level:
+        return level, total
+    return ONE, divisor
+
+
+def _as_holdings(definition: Fixing, working: Working, level: Value) -> Working:
+    """The window's trades as one holding; or the two terms of the reserve value."""
+    results = {line.name: line.result for line in working.lines}
+    if Flag.RESERVE in level.flags:
+        spread = results["I"] - results["X"]
+        return replace(
+            working, holdings=[*working.holdings, Holding(SPREAD, ONE, spread, ZERO, extras={"level": spread})]
+        )
+    mark = Mark(definition.instrument, results["I"], "traded", " ".join(level.sources), 0, level.day)
+    trades = Holding(mark.id, ONE, results["turnover"], ONE, mark, extras={"quantity": results["volume"]})
+    return replace(working, holdings=[trades], divisor=results["volume"])
+
+
+def _row(
+    series: str, holding: Holding, name: str, isin: str, share: Decimal, scale: tuple[Decimal, Decimal], level: Value
+) -> Constituent:
+    mark, extras, conversion = holding.mark, holding.extras, holding.conversion
+    return Constituent(
+        series=series,
+        date=level.day,
+        id=holding.id,
+        name=name,
+        isin=isin,
+        currency=holding.currency,
+        price=mark.price if mark else extras["level"],
+        price_date=mark.observed if mark else None,
+        price_state=mark.state if mark else "",
+        source=mark.source if mark else "",
+        price_factor=extras.get("face", HUNDRED) / HUNDRED,
+        accrued=_tidy(extras.get("accrued", ZERO)),
+        paid=_tidy(extras.get("paid", ZERO)),
+        quantity=extras.get("quantity", ONE),
+        coefficient=holding.coefficient,
+        fx_numerator=conversion.numerator,
+        fx_denominator=conversion.denominator,
+        fx_rates="; ".join(_rates(holding)),
+        value=_tidy(rounded(holding.value, _PLACES)),
+        income=_tidy(rounded(holding.income, _PLACES)),
+        weight=rounded(holding.weight, _PLACES),
+        index_weight=rounded(holding.weight * share, _PLACES),
+        chained_from=scale[0],
+        divisor=scale[1],
+        level_series=level.series,
+        level=level.value,
+    )
+
+
+def _rates(holding: Holding) -> Iterator[str]:
+    for each in holding.conversion.rates:
+        yield f"{each.pair} {plain(each.rate)} ({each.source} {each.observed})"
+
+
+def _tidy(number: Decimal) -> Decimal:
+    """Without trailing zeros, and without an exponent."""
+    return Decimal(plain(number.normalize()))

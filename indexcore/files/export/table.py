@@ -1,0 +1,26 @@
+"""A table of typed cells. The files, the JSON API and the Python API all show the same ones."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """Cells are text, Decimal, int, bool, date, datetime, a tuple of texts, or None."""
+
+    name: str
+    columns: tuple[str, ...]
+    rows: Sequence[tuple[Any, ...]]
+
+    @classmethod
+    def of(cls, name: str, kind: type[Any], records: Iterable[object]) -> "Table":
+        """A column for each field of the dataclass `kind`."""
+        columns = tuple(each.name for each in fields(kind))
+        return cls(name, columns, list(map(attrgetter(*columns), records)))
+
+    def with_market(self, demo: bool) -> "Table":
+        """Each row says whether it is of the demo market, so that a copied row still does."""
+        market = "demo" if demo else "real"
+        return Table(self.name, (*self.columns, "market"), [(*row, market) for row in self.rows])
