@@ -2,21 +2,19 @@
 
 import io
 import ipaddress
-import itertools
 import os
 import socket
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
-from sqlalchemy import create_engine, make_url
 
 from indexcore.cli import main
 from indexcore.jobs.setup import open_database
 from indexcore.local import postgres
-from indexcore.store.database import Database
+from tests.support.servers import Server, address
 
 pytest_plugins = ["tests.support.airflow"]
 
@@ -24,6 +22,10 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=4, help="how many seeded kills each crash test makes")
 
 
 def pytest_configure():
@@ -68,30 +70,6 @@ def shared():
     return SHARED
 
 
-class Server:
-    def __init__(self, url):
-        self.template = make_url(url)
-        self._admin = create_engine(self.template.set(database="postgres"), isolation_level="AUTOCOMMIT")
-        self._numbers = itertools.count()
-
-    @contextmanager
-    def database(self, like=None, *, empty=False):
-        """A new workspace's database, a copy of the database `like`, or one with no schema at all."""
-        if like:
-            like.close()
-        source = "template0" if empty else (like.url if like else self.template).database
-        name = f"test_{next(self._numbers)}"
-        with self._admin.connect() as connection:
-            connection.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {source}")
-        db = Database(self.template.set(database=name).render_as_string(hide_password=False))
-        try:
-            yield db
-        finally:
-            db.close()
-            with self._admin.connect() as connection:
-                connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
-
-
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     home = tmp_path_factory.mktemp("server")
@@ -115,7 +93,7 @@ def cli_on(tmp_path, monkeypatch):
 
     def run(database, *arguments):
         monkeypatch.setenv("INDEXCORE_HOME", str(tmp_path / "home"))
-        monkeypatch.setenv("INDEXCORE_DATABASE_URL", database.url.render_as_string(hide_password=False))
+        monkeypatch.setenv("INDEXCORE_DATABASE_URL", address(database))
         out, err = io.StringIO(), io.StringIO()
         with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
             main([str(argument) for argument in arguments])

@@ -18,6 +18,7 @@ from indexcore.cli.common import (
     print_json,
     print_rows,
     progress_bar,
+    refresh_files,
     say_if_demo,
     warn,
 )
@@ -108,5 +109,6 @@ def review(
                 warn(f"warning: {proposal.series}: {warning}")
         if apply:
             warn(job.apply(db, proposals, actor=current_actor(), reason=reason, keep_members=keep_members))
+            refresh_files(db, proposals[0].series.partition(".")[0])
         elif held := [each.summary() for each in proposals if each.hold]:
             raise Held("; ".join(held))

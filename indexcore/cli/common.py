@@ -3,12 +3,14 @@
 import csv
 import dataclasses
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -74,6 +76,20 @@ def database() -> Iterator["Database"]:
         yield db
     finally:
         db.close()
+
+
+def export_folder() -> Path:
+    from indexcore.local.workspace import home
+
+    return Path(os.environ.get("INDEXCORE_EXPORT_DIR") or home() / "exports").expanduser()
+
+
+def refresh_files(db: "Database", code: str) -> None:
+    """After a change to what is published: brings the index's daily files up to date, if it has any."""
+    if (export_folder() / code).is_dir():
+        from indexcore.jobs.export import export_after_close
+
+        export_after_close(db, code, export_folder(), closes=0)
 
 
 def warn(message: str) -> None:

@@ -18,6 +18,7 @@ from indexcore.cli.common import (
     print_json,
     print_rows,
     progress_bar,
+    refresh_files,
     say_if_demo,
     warn,
 )
@@ -46,6 +47,8 @@ def restate(
     with database() as db:
         say_if_demo(db)
         done = job.restate(db, code, first, actor=current_actor(), apply=apply, reason=reason)
+        if done.result == "applied":
+            refresh_files(db, done.code)
     if done.changes or format is not Format.TABLE:
         rows = [(*each, each.new - each.old if each.new and each.old else None) for each in done.changes]
         print_rows(("index", "date", "time", "old", "new", "difference"), rows, format)

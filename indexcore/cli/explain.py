@@ -1,5 +1,6 @@
 """`explain`."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
@@ -94,7 +95,7 @@ def _pairs(detail: dict[str, object]) -> str:
     return "; ".join(f"{name} {value}" for name, value in detail.items() if value and isinstance(value, str))
 
 
-def _section(title: str, header: tuple[str, ...], rows: list[tuple[object, ...]]) -> None:
+def _section(title: str, header: tuple[str, ...], rows: Sequence[Sequence[object]]) -> None:
     if rows:
         print(f"\n{title}")
         print_rows(header, rows)

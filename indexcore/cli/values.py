@@ -72,6 +72,7 @@ def values(
 def notices(code: Code, format: FormatOption = Format.TABLE) -> None:
     """Print the notices of an index's restatements: each changed value, old and new, and the cause."""
     from indexcore.store import inputs, published
+    from indexcore.store.publishing import Change
 
     with database() as db:
         say_if_demo(db)
@@ -83,7 +84,7 @@ def notices(code: Code, format: FormatOption = Format.TABLE) -> None:
                 (each.id, each.published_at.replace(microsecond=0), *change, each.actor, each.approved_by, each.reason)
                 for each in restatements
                 for change in published.changes(connection, each.id)
-                or [(each.index_code, each.first_day, None, None, None)]
+                or [Change(each.index_code, each.first_day, None, None, None)]
             ]
     header = ("notice", "published_at", "index", "date", "time", "old", "new", "by", "approved_by", "cause")
     print_rows(header, rows, format)

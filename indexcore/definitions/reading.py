@@ -186,8 +186,9 @@ def _line_of(text: str, path: tuple[str, ...]) -> int | None:
             keys = section + _keys(assignment[1])
         else:
             continue
-        if keys == path[: len(keys)] and len(keys) > best_depth:
-            best, best_depth = number, len(keys)
+        depth = min(len(keys), len(path))
+        if keys[:depth] == path[:depth] and depth > best_depth:
+            best, best_depth = number, depth
     return best
 
 

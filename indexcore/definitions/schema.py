@@ -52,6 +52,15 @@ def in_force(lines: tuple[Line, ...], day: date) -> Line | None:
     return max(started, key=lambda line: line.since or date.min, default=None)
 
 
+def _one_a_day(lines: tuple[Line, ...]) -> tuple[Line, ...]:
+    if len({line.since for line in lines}) < len(lines):
+        raise ValueError("each line needs a `from` date of its own, and only one may have none")
+    return lines
+
+
+Lines = Annotated[tuple[Line, ...], AfterValidator(_one_a_day)]
+
+
 class RoubleSource(Dated):
     source: Literal["moex", "cbr"]
 
@@ -66,7 +75,7 @@ class Edition(Dated):
 
 
 class Rates(Section):
-    rouble: tuple[RoubleSource, ...] = (
+    rouble: Lines[RoubleSource] = (
         RoubleSource(source="moex"),
         RoubleSource(since=date(2024, 6, 12), source="cbr"),
     )
@@ -83,6 +92,12 @@ class Schedule(Section):
     tick_minutes: Count = 60
     #: On the calendar day after the one that it closes.
     close_at: Time = time(5, 4)
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if not self.close_at <= self.first_tick <= self.last_tick:
+            raise ValueError("close_at, first_tick and last_tick must follow one another")
+        return self
 
     def ticks(self, day: date) -> list[datetime]:
         first, step = moscow(day, self.first_tick), timedelta(minutes=self.tick_minutes)
@@ -120,6 +135,12 @@ class Start(Section):
     #: Values before this day come from `history`.
     first_calculation: Day | None = None
 
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.first_calculation and self.first_calculation < self.date:
+            raise ValueError(f"first_calculation cannot be before the start, {self.date}")
+        return self
+
 
 class Launch(Section):
     """Starts the index at this day's close, without earlier history. The other fields take over a running index."""
@@ -135,8 +156,9 @@ class Launch(Section):
     def _one_way_to_weigh(self) -> Self:
         if self.coefficients and self.weights:
             raise ValueError("give coefficients or weights, not both")
-        if self.weights and abs(sum(self.weights.values()) - 1) > Decimal("0.0001"):
-            raise ValueError(f"the weights add up to {sum(self.weights.values())}, not 1")
+        total = sum(self.weights.values(), Decimal(0))
+        if self.weights and abs(total - 1) > Decimal("0.0001"):
+            raise ValueError(f"the weights add up to {total}, not 1")
         return self
 
 
@@ -158,7 +180,7 @@ class Common(Section):
     #: Where a selected security's issuer may be based, each with the day it became eligible. Empty is anywhere.
     countries: dict[Name, Day | Literal["always"]] = {}
     #: A single security above this weight raises an alert.
-    limits: tuple[Limit, ...] = ()
+    limits: Lines[Limit] = ()
     precision: Precision = Field(default_factory=Precision)
     schedule: Schedule = Field(default_factory=Schedule)
     staleness: Staleness = Field(default_factory=Staleness)
@@ -245,12 +267,12 @@ class Settlement(Section):
     """Settlement cycles by ex-date, which turn an ex-date into a record date."""
 
     us_venues: tuple[Name, ...] = ("XNAS", "XNGS", "XNMS", "XNCM", "XNYS", "XASE", "ARCX", "BATS")
-    us: Annotated[tuple[Cycle, ...], Field(min_length=1)] = (
+    us: Annotated[Lines[Cycle], Field(min_length=1)] = (
         Cycle(days=3),
         Cycle(since=date(2017, 9, 5), days=2),
         Cycle(since=date(2024, 5, 28), days=1),
     )
-    elsewhere: Annotated[tuple[Cycle, ...], Field(min_length=1)] = (
+    elsewhere: Annotated[Lines[Cycle], Field(min_length=1)] = (
         Cycle(days=3),
         Cycle(since=date(2014, 10, 6), days=2),
     )
@@ -288,7 +310,7 @@ class Commodity(Common):
     kind: Literal["commodity"]
     instrument: Name
     board: Name = "CETS"
-    editions: Annotated[tuple[Edition, ...], Field(min_length=1)] = (Edition(formula="divisor"),)
+    editions: Annotated[Lines[Edition], Field(min_length=1)] = (Edition(formula="divisor"),)
     #: The price on the start date, as `history` quotes it. With it the index runs without that history.
     first_price: Positive | None = None
     history: History | None = None
@@ -361,6 +383,8 @@ class Composite(Common):
         if given and given.keys() != self.parts.keys():
             raise ValueError(f"the launch must name exactly the parts: {', '.join(self.parts)}")
         for name, part in self.parts.items():
+            if part.limits:
+                raise ValueError(f"part {name}: a weight is judged in the whole index, so set limits on the composite")
             for shared in ("currency", "calendar", "first_calculation"):
                 if getattr(part, shared) != getattr(self, shared):
                     raise ValueError(f"part {name} must have the composite's {shared.replace('_', ' ')}")

@@ -19,6 +19,9 @@ from indexcore.store import inputs, published, states
 from indexcore.store.database import Database
 from indexcore.store.publishing import PublicationKind, lock_index, publish
 
+#: A last close older than this is surely not yesterday's, and no inputs are loaded to find that out.
+_LONGEST_CLOSURE = 120 * DAY
+
 #: (label, done, total)
 Progress = Callable[[str, int, int], None]
 
@@ -76,7 +79,7 @@ def advance(
     `review_last=False` leaves the last close's review to the rebalance job. `accept_stale` is the reason for publishing
     closes that would be held for carried prices; it is recorded for those days alone.
     """
-    outcome, origin = Outcome(code), None
+    outcome, origin, last = Outcome(code), None, date.min
     while True:
         with db.transaction() as connection:
             known, versions = _begin(connection, code)
@@ -84,7 +87,7 @@ def advance(
             origin = origin or spans.first_day(versions, state)
             if through < spans.first_day(versions, state):
                 break
-            last = spans.span_end(versions, state, through)
+            last = spans.span_end(versions, state, through, last)
             engine, with_review = (
                 spans.engine_for(connection, known, versions, state, last),
                 review_last and last == through,
@@ -103,10 +106,11 @@ def advance(
                 details = {"decision": "accept", "index": code, "dates": " ".join(map(str, days))}
                 record(db, "decision", actor, [Acceptance(code, day) for day in days], accept_stale, **details)
                 outcome.accepted += days
+                last = date.min
                 continue
         if not run.hold:
             progress(code, (last - origin).days + 1, (through - origin).days + 1)
-        if run.hold or last == through or run.state == state:
+        if run.hold or last == through:
             break
     if outcome.hold and outcome.state is None and versions.first.launch is None:
         hint = ". To start the index on a later day, import a definition with a [launch]"
@@ -165,7 +169,7 @@ def _publish_ticks(db: Database, outcome: Outcome, moments: Sequence[datetime], 
         if day <= versions.first.first_calculation:
             return True
         state = states.latest(connection, code, through=day - DAY)
-        if state is None or spans.span_end(versions, state, day) < day:
+        if state is None or day - state.day > _LONGEST_CLOSURE:
             return False
         outcome.state = outcome.state or state
         present = {level.at for level in published.levels(connection, code, day, day, hourly=True)}

@@ -35,7 +35,7 @@ def warnings(outcome: Outcome) -> list[str]:
 def update_alerts(db: Database, outcome: Outcome, run_url: str = "") -> None:
     code, hold, value = outcome.code, outcome.hold, outcome.latest
     # Ticks that are held hour after hour have one cause.
-    held_subject = hold and (TICKS if hold.step == "tick" else f"{hold.step} {hold.day}")
+    held_subject = (TICKS if hold.step == "tick" else f"{hold.step} {hold.day}") if hold else None
     with db.transaction() as connection:
 
         def put(kind: str, subject: str, day: date, message: str, *, once: bool = False) -> None:

@@ -25,12 +25,13 @@ def first_day(versions: Versions, state: State | None) -> date:
     return state.day if state else versions.first.first_calculation
 
 
-def span_end(versions: Versions, state: State | None, through: date) -> date:
+def span_end(versions: Versions, state: State | None, through: date, reached: date = date.min) -> date:
+    """`reached` is where the span before ended, which lies past the last close if the market was shut."""
     days = _SHORT_SPAN_DAYS
     if state and not isinstance(versions.latest, Fixing):
         members = sum(len(series.basket.members) for series in state.series.values() if series.basket)
         days = min(max(_PRICES_IN_A_SPAN // members, days), _LONGEST_SPAN_DAYS)
-    return min(through, first_day(versions, state) + timedelta(days=days))
+    return min(through, max(first_day(versions, state), reached) + timedelta(days=days))
 
 
 def engine_for(
@@ -54,13 +55,13 @@ def recalculate(
     connection: Connection, known: int, versions: Versions, state: State | None, through: date, *, review_last: bool
 ) -> Run:
     """Like `Engine.run`, over any length of time. It writes nothing."""
-    output = Output()
+    output, last = Output(), date.min
     while True:
-        last = span_end(versions, state, through)
+        last = span_end(versions, state, through, last)
         engine = engine_for(connection, known, versions, state, last)
         run = engine.run(state, last, review_last=review_last and last == through)
         output.extend(run.output)
-        if run.hold or last == through or run.state == state:
+        if run.hold or last == through:
             return Run(output, run.state, run.hold)
         state = run.state
 

@@ -1,5 +1,6 @@
 """Each index's last value, and what needs attention."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
@@ -63,12 +64,12 @@ class Status:
         return any(each.problems for each in self.indices)
 
 
-def status(db: Database, now: datetime) -> Status:
+def status(db: Database, now: datetime, codes: Collection[str] | None = None) -> Status:
     with db.snapshot() as connection:
         demo, open_alerts = inputs.is_demo(connection), alerts.unresolved(connection)
         indices = [
             _of_index(connection, versions, [alert for alert in open_alerts if alert.index_code == code], now)
-            for code, versions in inputs.definitions(connection).items()
+            for code, versions in inputs.definitions(connection, codes).items()
         ]
     for each in indices:
         due = restatement_due(db, each.code) if each.close else None

@@ -191,6 +191,5 @@ class RefreshCalendars(Decision):
     name = "refresh-calendars"
 
 
-DECISIONS: dict[str, type[Decision]] = {
-    kind.name: kind for kind in (*DatedDecision.__subclasses__(), Approval, RefreshCalendars)
-}
+_KINDS: list[type[Decision]] = [*DatedDecision.__subclasses__(), Approval, RefreshCalendars]
+DECISIONS = {kind.name: kind for kind in _KINDS}

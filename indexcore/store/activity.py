@@ -8,11 +8,14 @@ from indexcore.store.database import rows, scalar
 
 
 def days_with_quotes(connection: Connection, code: str, first: date, last: date) -> list[date]:
-    """Moscow days on which any instrument that the index has held has a quote or a trade."""
-    sql = "SELECT DISTINCT unnest(members) FROM current_baskets WHERE index_code = :code AND kind <> 'composite'"
-    ids = [row[0] for row in rows(connection, sql, code=code)]
+    """Moscow days with a quote of a security that the index has held; for an index of gold alone, of the gold."""
+    sql = """SELECT DISTINCT kind = 'commodity', unnest(members) FROM current_baskets
+             WHERE index_code = :code AND kind <> 'composite'"""
+    members = rows(connection, sql, code=code)
+    securities = [id for is_gold, id in members if not is_gold]
+    ids = securities or [id for _, id in members]
     days: set[date] = set()
-    for table in ("quotes", "trades"):
+    for table in ("quotes",) if securities else ("quotes", "trades"):
         # Hops from day to day along the index, so the cost follows the days found and not the rows.
         sql = f"""
             WITH RECURSIVE found (day) AS (

@@ -1,8 +1,9 @@
 """Connections, transactions and locks, with the database's failures turned into clear messages."""
 
 import io
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stderr
 from typing import Any
 
 import psycopg2
@@ -99,5 +100,7 @@ def lock(connection: Connection, name: str) -> None:
 
 def copy_in(connection: Connection, table: str, columns: str, data: str) -> None:
     """`data` is in COPY's text format."""
-    with connection.connection.cursor() as cursor:  # type: ignore[attr-defined]
+    # If the server ends the session in mid-COPY, psycopg2 prints a traceback of its own before it raises.
+    quiet = redirect_stderr(io.StringIO()) if threading.current_thread() is threading.main_thread() else nullcontext()
+    with quiet, connection.connection.cursor() as cursor:  # type: ignore[attr-defined]
         cursor.copy_expert(f"COPY {table} ({columns}) FROM STDIN", io.StringIO(data), size=1 << 18)

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from indexcore.model.clock import MOSCOW
-from indexcore.model.results import Basket, Event, Output, Setting, Value
+from indexcore.model.results import Basket, Event, Output, Setting, State, Value
 from indexcore.store import states
 from indexcore.store.database import rows, scalar
 from indexcore.store.inputs import EVERYTHING
@@ -138,6 +138,10 @@ def _value(row: Any) -> Value:
     return Value(series, day, _moscow(at), value, tuple(flags), tuple(sources), note)
 
 
+def _state(row: Any) -> State:
+    return states.decode(row.day, row.reviewed, row.body, {})
+
+
 def _setting(row: Any) -> Setting:
     series, day, after_close, cause, kind, members, coefficients, divisor, quantities = row
     basket = Basket(kind, tuple(members), tuple(coefficients), divisor, tuple(quantities))
@@ -168,7 +172,7 @@ def output_of(connection: Connection, publication_id: int) -> Output:
 
     return Output(
         list(map(_value, written("index_values"))),
-        [states.decode(day, reviewed, body, {}) for day, reviewed, body in written("states", "day, reviewed")],
+        list(map(_state, written("states", "day, reviewed"))),
         list(map(_setting, written("baskets"))),
         list(map(_event, written("events"))),
     )
@@ -178,6 +182,4 @@ def standing_output(connection: Connection, code: str, first: date) -> Output:
     """The values and baskets that stand from `first` on, and the states without their baskets."""
     values = _standing_rows(connection, "index_values", code, first, date.max, "at NULLS LAST, series")
     bodies = _standing_rows(connection, "states", code, first, date.max, "reviewed")
-    return Output(
-        list(map(_value, values)), [states.decode(*row, {}) for row in bodies], settings(connection, code, first)
-    )
+    return Output(list(map(_value, values)), list(map(_state, bodies)), settings(connection, code, first))

@@ -1,0 +1,192 @@
+import json
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from indexcore.definitions import parse
+from indexcore.errors import Held, InputError
+from indexcore.jobs import calculate
+from indexcore.jobs.backfill import backfill
+from indexcore.jobs.comparison import restatement_due
+from indexcore.jobs.decisions import decide
+from indexcore.jobs.recording import add_definition, recording
+from indexcore.jobs.restate import restate
+from indexcore.jobs.verify import verify
+from indexcore.model import records as r
+from indexcore.model.decisions import Approval
+from tests.support import desk
+from tests.support.desk import LAST, LAUNCH, NOW, REVIEW
+
+DAY = date(2025, 3, 11)
+WRONG_PRICE = r.Close("B", DAY, Decimal(70))
+#: Each correction, and the first day that it changes.
+CORRECTIONS = {
+    "price": (WRONG_PRICE, DAY),
+    "launch price": (r.Close("B", LAUNCH, Decimal(40)), LAUNCH),
+    "late split": (r.Split("D", DAY, Decimal(2)), DAY),
+    "late dividend": (r.Dividend("E", Decimal(3), DAY), DAY),
+    "cancelled dividend": (r.Dividend("C", Decimal(0), date(2025, 3, 13)), date(2025, 3, 13)),
+    "base": (r.DecidedBase("MIX.SHARES", REVIEW, ("A", "B", "C")), REVIEW),
+    "new base": (r.DecidedBase("MIX.BONDS", DAY, ("P", "R")), DAY),
+    "rate": (r.Rate("EUR/RUB", DAY + timedelta(days=1), Decimal(99), "cbr"), DAY),
+    "quote": (r.Quote("B", desk.at(date(2025, 3, 12), 14, 45), Decimal(70)), date(2025, 3, 12)),
+    "holiday": (r.CalendarDay("XETR", DAY, False), DAY),
+    "call": (r.Redemption("P", DAY), DAY),
+    "suspension": (r.Suspension("B", DAY, REVIEW), DAY),
+}
+
+
+def due(db, code="MIX"):
+    return restatement_due(db, code).due_from
+
+
+@pytest.mark.parametrize("name", CORRECTIONS)
+def test_a_correction_is_found_and_carried_through_as_in_a_fresh_workspace(server, calculated, name):
+    correction, first = CORRECTIONS[name]
+    before, moment = desk.standing_rows(calculated, "MIX"), datetime.now(UTC)
+    old_closes = desk.closes(calculated, "MIX")
+    assert due(calculated) is None
+    desk.put(calculated, correction)
+    backfill(calculated, "MIX", LAST, now=NOW, actor="tester")
+    assert due(calculated) == first
+    assert restate(calculated, "MIX", first, actor="ann").result == "shown"
+    assert desk.standing_rows(calculated, "MIX") == before
+
+    assert restate(calculated, "MIX", first, actor="ann", apply=True, reason=name).result == "applied"
+    with server.database() as fresh:
+        desk.put(desk.furnish(fresh), correction)
+        backfill(fresh, "MIX", LAST, now=NOW, actor="tester")
+        assert desk.standing_rows(calculated, "MIX") == desk.standing_rows(fresh, "MIX") != before
+    assert due(calculated) is None
+    assert desk.closes(calculated, "MIX", as_of=moment) == old_closes
+    assert verify(calculated, "MIX").problems == []
+    assert restate(calculated, "MIX", first, actor="ann", apply=True, reason="again").result == "identical"
+
+
+def test_the_notice_has_the_old_and_new_values_and_the_cause(calculated, cli):
+    old = desk.closes(calculated, "MINI")[DAY]
+    desk.put(calculated, WRONG_PRICE)
+    assert "needs a reason" in cli("restate", "MINI", "--from", DAY, "--apply").err
+    assert cli("restate", "MINI", "--from", DAY, "--apply", "--reason", "=bad print").code == 0
+    first = json.loads(cli("notices", "MINI", "--format", "json").out)[0]
+    new = desk.closes(calculated, "MINI")[DAY]
+    assert [first[key] for key in ("index", "date", "old", "new", "cause")] == [
+        "MINI",
+        str(DAY),
+        str(old),
+        str(new),
+        "=bad print",
+    ]
+    assert "'=bad print" in cli("notices", "MINI", "--format", "csv").out
+    assert "restated" in cli("values", "MINI", "--from", DAY, "--to", DAY).out
+    versions = """SELECT value, superseded_at IS NULL FROM published.level_versions
+                  WHERE series = 'MINI' AND date = :day AND time IS NULL ORDER BY version"""
+    assert desk.query(calculated, versions, day=DAY) == [(old, False), (new, True)]
+
+
+def test_new_values_go_on_while_a_restatement_is_due(furnished):
+    backfill(furnished, "MINI", REVIEW, now=NOW, actor="tester")
+    desk.put(furnished, WRONG_PRICE)
+    assert due(furnished, "MINI") == DAY
+    assert backfill(furnished, "MINI", LAST, now=NOW, actor="tester").outcome.closes == 10
+    assert due(furnished, "MINI") == DAY
+    assert verify(furnished, "MINI").problems == []
+
+
+def test_a_correction_that_is_taken_back_is_no_longer_due(calculated):
+    desk.put(calculated, WRONG_PRICE)
+    assert due(calculated) == DAY
+    desk.put(calculated, r.Close("B", DAY, desk.PRICES["B", DAY]))
+    assert due(calculated) is None
+
+
+def test_inputs_that_change_nothing_call_for_nothing(calculated):
+    late_trade = r.Quote("B", desk.at(date(2025, 3, 12), 14, 49), Decimal(70), "vendor", 1)
+    desk.put(
+        calculated,
+        r.Close("G", DAY, Decimal(1)),
+        r.Instrument("A", "share", "EUR", "Renamed", venue="XETR"),
+        late_trade,
+    )
+    assert due(calculated) is None
+
+
+def test_a_difference_that_shows_only_at_the_next_close_is_still_found(furnished):
+    calculate.advance(furnished, "MIX", DAY, actor="tester")
+    for step in range(1, 40):
+        desk.put(furnished, r.Close("P", DAY, desk.PRICES["P", DAY] + Decimal(step) / 10_000))
+        if due(furnished):
+            break
+        last_hidden = step
+    desk.put(furnished, r.Close("P", DAY, desk.PRICES["P", DAY] + Decimal(last_hidden) / 10_000))
+    assert due(furnished) is None
+    calculate.advance(furnished, "MIX", LAST, actor="tester")
+    changes = restate(furnished, "MIX", DAY, actor="ann").changes
+    assert due(furnished) == (changes[0].day if changes else None)
+
+
+def test_restating_from_too_late_a_day_says_so(calculated):
+    desk.put(calculated, WRONG_PRICE, r.Close("B", LAST, Decimal(70)))
+    assert restate(calculated, "MINI", LAST, actor="ann", apply=True, reason="x").still_due_from == DAY
+    with pytest.raises(InputError, match="no published value on or after"):
+        restate(calculated, "MINI", LAST + timedelta(days=1), actor="ann")
+
+
+def test_a_restatement_that_would_be_held_changes_nothing(calculated):
+    before = desk.standing_rows(calculated, "MINI")
+    desk.put(calculated, r.CalendarDay("XETR", date(2025, 3, 15), True))
+    assert due(calculated, "MINI") == date(2025, 3, 15)
+    with pytest.raises(Held, match="cannot be restated, and nothing was changed: the close of 2025-03-15"):
+        restate(calculated, "MINI", DAY, actor="ann", apply=True, reason="x")
+    assert desk.standing_rows(calculated, "MINI") == before
+
+
+def define(db, text, effective=None):
+    with recording(db, "import", "tester") as batch:
+        add_definition(batch, parse(text), effective, "mini.toml")
+
+
+def test_a_changed_definition_never_silently_rewrites_the_past(calculated):
+    higher = desk.MINI.replace("level = 1000", "level = 2000")
+    with pytest.raises(InputError, match=r"mini\.toml: MINI has published values up to 2025-04-04.*effective = DATE"):
+        define(calculated, higher)
+    with pytest.raises(InputError, match="field launch of MINI cannot change"):
+        define(calculated, higher, DAY)
+    define(calculated, higher, LAUNCH)
+    assert (desk.closes(calculated, "MINI")[LAUNCH], due(calculated, "MINI")) == (1000, LAUNCH)
+    restate(calculated, "MINI", LAUNCH, actor="ann", apply=True, reason="the launch level was mistyped")
+    assert desk.closes(calculated, "MINI")[LAUNCH] == 2000
+    assert verify(calculated, "MINI").problems == []
+
+
+class TestSecondPerson:
+    @pytest.fixture
+    def guarded(self, furnished):
+        backfill(furnished, "MINI", REVIEW, now=NOW, actor="tester")
+        decide(furnished, Approval(status="on"), actor="ann", reason="policy", now=NOW)
+        desk.put(furnished, WRONG_PRICE)
+        return furnished
+
+    def apply(self, db, actor):
+        return restate(db, "MINI", DAY, actor=actor, apply=True, reason="bad print").result
+
+    def test_one_person_cannot_approve_their_own(self, guarded, cli):
+        assert [self.apply(guarded, actor) for actor in ("ann", "ann", "ANN")] == ["requested"] * 3
+        assert "ann's restatement from 2025-03-11 waits for a second person" in cli("status").out
+        backfill(guarded, "MINI", LAST, now=NOW, actor="tester")
+        assert self.apply(guarded, "bob") == "applied"
+        assert desk.query(guarded, "SELECT DISTINCT actor, approved_by FROM published.notices") == [("ann", "bob")]
+        assert "second person" not in cli("status").out
+
+    def test_approval_is_of_the_changes_that_were_asked_for(self, guarded):
+        assert self.apply(guarded, "ann") == "requested"
+        desk.put(guarded, r.Close("B", DAY, Decimal(71)))
+        assert [self.apply(guarded, actor) for actor in ("bob", "ann")] == ["requested", "applied"]
+
+    def test_one_person_cannot_turn_it_off(self, guarded):
+        for _ in range(2):
+            decide(guarded, Approval(status="off"), actor="ann", reason="hurry", now=NOW)
+        assert self.apply(guarded, "ann") == "requested"
+        decide(guarded, Approval(status="off"), actor="bob", reason="agreed", now=NOW)
+        assert self.apply(guarded, "ann") == "applied"
