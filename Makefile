@@ -5,10 +5,10 @@ BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
 PIN := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make pins"
 
-.PHONY: help install run live test lint bench pins
+.PHONY: help install run live test lint bench check-deployment pins
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /make \1	/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /make \1	/p' Makefile | expand -t 24
 
 install: .venv/.runtime ## Create .venv, with .venv/bin/indexcore
 
@@ -29,6 +29,11 @@ lint: .venv/.dev ## Check style, types and layers
 
 bench: .venv/.bench ## Measure the product beside its peers
 	$(BIN)/python -m bench
+
+check-deployment: install ## Try Compose, Celery and each way to install (needs Debian's packages; see docs/deployment.md)
+	$(PIP_INSTALL) --requirement requirements-celery.txt
+	$(BIN)/python -m scripts.check_scale_out
+	$(BIN)/python -m scripts.check_install
 
 pins: .venv/.dev ## Bring the requirements files in line with pyproject.toml
 	$(PIN) pyproject.toml --output-file requirements.txt

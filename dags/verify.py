@@ -19,6 +19,7 @@ with DAG(
     description="Recalculates all that was published, each Sunday",
     doc_md=__doc__,
     schedule="0 2 * * 0",
+    max_active_tasks=2,  # It is long and not urgent, so it leaves workers free.
     params={"indices": indices_param()},
     **dag_options("verify", retries=1, first_delay=timedelta(minutes=10), timeout=timedelta(hours=6)),
 ):

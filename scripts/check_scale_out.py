@@ -1,7 +1,7 @@
 """Runs docker-compose.yml as plain processes twice, and compares what the two publish.
 
 First with LocalExecutor; then with Redis and two Celery workers, one of which is killed in the middle of a task.
-Needs docker-compose, postgresql and redis-server from Debian, and `pip install -r requirements-celery.txt`.
+Needs docker-compose, postgresql and redis-server from Debian, and requirements-celery.txt.
 """
 
 import signal

@@ -7,10 +7,10 @@ import signal
 import subprocess
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import psutil
 
@@ -52,15 +52,13 @@ class Services:
                 raise self._failure("migration", "failed")
             self.home.record_migration()
         started = datetime.now(UTC)
-        for name, options in _COMPONENTS.items():
-            self._spawn(name, name, *options)
-        deadline = time.monotonic() + _START_SECONDS
-        while waiting_for := self._first_unready(started):
-            if ended := self._ended():
-                raise self._failure(ended[0], "ended while starting")
-            if time.monotonic() > deadline:
-                raise self._failure(waiting_for, f"was not ready in {_START_SECONDS} seconds")
-            time.sleep(0.5)
+        for name in ("api-server", "dag-processor"):
+            self._launch(name)
+        self._wait_for("dag-processor", started)
+        # Overdue tasks start at once, and would fail with no API server to report to.
+        for name in ("scheduler", "triggerer"):
+            self._launch(name)
+        self._wait_for("scheduler", started)
 
     def supervise(self, warn: Callable[[str], None]) -> NoReturn:
         """Restart whatever ends, until interrupted."""
@@ -71,7 +69,7 @@ class Services:
                 for name in self._ended():
                     warn(f"Airflow's {name} ended; starting it again. See {self.home.log_file(name)}.")
                     _end_marked(self.home.workspace, name)
-                    self._spawn(name, name, *_COMPONENTS[name])
+                    self._launch(name)
                 for name in _COMPONENTS:
                     _rotate(self.home.log_file(name))
             except (StoreError, OSError) as error:  # A full disk, say, which may pass.
@@ -82,6 +80,9 @@ class Services:
         for child in self._children.values():
             child.kill()
             child.wait()
+
+    def _launch(self, component: str) -> None:
+        self._spawn(component, component, *_COMPONENTS[component])
 
     def _spawn(self, name: str, *arguments: str) -> None:
         # Without SPT_NOENV, Airflow's process titles would overwrite the variable that marks them.
@@ -99,21 +100,27 @@ class Services:
     def _ended(self) -> list[str]:
         return [name for name, child in self._children.items() if child.poll() is not None]
 
-    def _first_unready(self, started: datetime) -> str | None:
-        connection = http.client.HTTPConnection(processes.LOOPBACK, self._port, timeout=10)
-        try:
-            connection.request("GET", "/api/v2/monitor/health")
-            health = json.load(connection.getresponse())
-        except (OSError, ValueError, http.client.HTTPException):
-            return "api-server"
-        finally:
-            connection.close()
-        for key in ("scheduler", "dag_processor"):
-            # The last run's heartbeat may still pass for healthy.
+    def _wait_for(self, name: str, started: datetime) -> None:
+        """Until the API server shows a heartbeat of the component. One from the last run may still pass for healthy."""
+        deadline, key = time.monotonic() + _START_SECONDS, name.replace("-", "_")
+        while True:
+            health = self._health()
             heartbeat = health.get(key, {}).get(f"latest_{key}_heartbeat")
-            if not heartbeat or datetime.fromisoformat(heartbeat) < started:
-                return key.replace("_", "-")
-        return None
+            if heartbeat and datetime.fromisoformat(heartbeat) >= started:
+                return
+            if ended := self._ended():
+                raise self._failure(ended[0], "ended while starting")
+            if time.monotonic() > deadline:
+                raise self._failure(name if health else "api-server", f"was not ready in {_START_SECONDS} seconds")
+            time.sleep(0.5)
+
+    def _health(self) -> dict[str, Any]:
+        with closing(http.client.HTTPConnection(processes.LOOPBACK, self._port, timeout=10)) as connection:
+            try:
+                connection.request("GET", "/api/v2/monitor/health")
+                return dict(json.load(connection.getresponse()))
+            except (OSError, ValueError, http.client.HTTPException):
+                return {}
 
     def _failure(self, name: str, what: str) -> IndexcoreError:
         log = self.home.log_file(name)

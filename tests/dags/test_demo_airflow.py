@@ -63,7 +63,7 @@ def test_an_operator_corrects_a_price_and_restates(running_airflow):
     airflow, url = running_airflow, running_airflow.database_url
     gold = "SELECT date, value FROM published.levels WHERE series = 'GOLD' AND time IS NULL ORDER BY date"
     day, old = query(url, gold)[-10]
-    price = {"id": "GLDRUB_TOM", "date": str(day), "price": "9000.10", "reason": "{{ 1 + 1 }} <b>typo</b>"}
+    price = {"id": "DEMO-GOLD", "date": str(day), "price": "9000.10", "reason": "{{ 1 + 1 }} <b>typo</b>"}
 
     refused = airflow.trigger("indexcore_decide_price", **price)
     assert airflow.outcome(refused) == "failed"
