@@ -1,11 +1,12 @@
 """The one interface of every source of market data, real or demo."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from datetime import date, datetime
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
 from enum import StrEnum
 from typing import Protocol
 
+from indexcore.model.calendar import Calendar
 from indexcore.model.records import Record
 
 
@@ -22,6 +23,12 @@ class Want(StrEnum):
     TAPE = "tape"
     #: Terms, ratings, industries and free floats as of `last`.
     REFERENCE = "reference"
+    # Vendors charge for the parts of REFERENCE apart. Of them it asks only for a bond's terms, and these for the rest.
+    RATINGS = "ratings"
+    INDUSTRIES = "industries"
+    FLOATS = "floats"
+    #: Accrued and Coupon from `first` to `last`, for a bond whose terms do not give them.
+    INTEREST = "interest"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +43,7 @@ class Listing:
     market: str = ""
     #: The source's place in this instrument's chain, which its observations carry.
     rank: int = 1
+    calendar: Calendar | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +54,10 @@ class Request:
     last: date
     #: Nothing later than this is returned.
     moment: datetime
+    #: For BARS, the times of the ticks; for TAPE, the start and the end of the fixing's window. Moscow time.
+    times: tuple[time, ...] = ()
+    #: For TAPE, the number of trades that the fixing needs.
+    min_trades: int = 0
 
 
 class Feed(Protocol):

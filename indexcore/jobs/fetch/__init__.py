@@ -10,8 +10,6 @@ from indexcore.store.database import Database
 
 __all__ = ["Supply", "fetch_history", "supply"]
 
-_NOT_YET = Supply(lines=("no feed was asked: only stored inputs are used",))
-
 
 def supply(
     db: Database,
@@ -22,7 +20,10 @@ def supply(
     actor: str,
     secrets: Secrets | None = None,
 ) -> dict[str, Supply]:
-    return dict.fromkeys(codes, _NOT_YET)
+    """Stores all that these indices need for `moment`, missed closes included. A vendor's trouble is never raised."""
+    from indexcore.jobs.fetch import run
+
+    return run.for_moment(db, codes, job == "tick", moment, actor, secrets)
 
 
 def fetch_history(
@@ -36,4 +37,10 @@ def fetch_history(
     progress: Callable[[str, int, int], None],
     secrets: Secrets | None = None,
 ) -> Supply:
-    return _NOT_YET
+    """Stores what the missing closes up to `last` need, and bars for the missing ticks from `first`.
+
+    Each batch is stored as it comes, so a second call goes on from where the first one stopped.
+    """
+    from indexcore.jobs.fetch import run
+
+    return run.for_history(db, code, first, last, now, actor, progress, secrets)

@@ -1,0 +1,82 @@
+"""`indexcore feeds`: whether the vendors answer, who is asked for what, and what was set aside."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from indexcore.cli.common import Code, Format, FormatOption, database, day_option, print_rows
+
+feeds = typer.Typer(no_args_is_help=True, help="Check the feeds, and see their chains and what they got wrong.")
+
+Ids = Annotated[
+    list[str] | None, typer.Argument(help="Instruments or pairs. All, if none is given.", metavar="[ID]...")
+]
+
+
+def register(app: typer.Typer) -> None:
+    app.add_typer(feeds, name="feeds")
+
+
+@feeds.command()
+def check(
+    sources: Annotated[list[str] | None, typer.Argument(help="Such as moex.", metavar="[SOURCE]...")] = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Ask each feed for a sample, and say whether it answers and parses. Exits 1 if one that is set up does not."""
+    from indexcore.jobs.fetch import check as job
+
+    with database() as db:
+        found = list(job.check(db, sources or ()))
+    print_rows(("source", "asked", "state", "detail"), [(e.source, e.what, e.state, e.detail) for e in found], format)
+    if any(each.state == "failed" or (sources and each.state != "ok") for each in found):
+        raise typer.Exit(1)
+
+
+@feeds.command()
+def chains(ids: Ids = None, format: FormatOption = Format.TABLE) -> None:
+    """Show the sources that are asked for each instrument, in order. Asks none of them."""
+    from indexcore.jobs.fetch import check as job
+
+    with database() as db:
+        found = [
+            (each.link, "sources table" if each.is_own else "default", each.note) for each in job.chains(db, ids or ())
+        ]
+    print_rows(
+        ("id", "position", "source", "symbol", "market", "start", "end", "origin", "note"),
+        [(k.id, k.position, k.source, k.symbol, k.market, k.start, k.end, *rest) for k, *rest in found],
+        format,
+    )
+
+
+@feeds.command()
+def rejected(
+    ids: Ids = None,
+    first: Annotated[date | None, day_option("--from", "The first day.")] = None,
+    last: Annotated[date | None, day_option("--to", "The last day.")] = None,
+    held: Annotated[bool, typer.Option("--held", help="Only prices that still wait for an operator.")] = False,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Show the prices that were set aside or held, each with its reason."""
+    from indexcore.store import feed_reads
+
+    with database() as db, db.transaction() as connection:
+        found = feed_reads.rejections(connection, ids or None, first or date.min, last or date.max, waiting=held)
+    print_rows(
+        ("date", "time", "id", "source", "value", "held", "reason"),
+        [(e.day, e.time, e.id, e.source, e.value, "held" if e.held else "", e.reason) for e in found],
+        format,
+    )
+
+
+@feeds.command()
+def compare(code: Code = "RUGOLD", format: FormatOption = Format.TABLE) -> None:
+    """Show a fixing beside the exchange's own published value."""
+    from indexcore.store import feed_reads, inputs
+
+    with database() as db, db.transaction() as connection:
+        code = inputs.definition(connection, code).code
+        found = feed_reads.fixing_comparisons(connection, code)
+    print_rows(
+        ("date", "value", "exchange", "difference"), [(*each, each.ours - each.theirs) for each in found], format
+    )

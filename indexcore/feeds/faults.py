@@ -1,0 +1,33 @@
+"""How a vendor can fail. The next source in a chain is asked after any of these."""
+
+from collections.abc import Mapping
+
+from indexcore.errors import IndexcoreError
+
+
+class FeedError(IndexcoreError):
+    """This request got no usable answer. Another one may."""
+
+
+class Transient(FeedError):
+    """Worth another try, after `wait` seconds if the vendor said how long."""
+
+    def __init__(self, message: str, wait: float | None = None) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+class Outage(FeedError):
+    """The vendor is of no use for the rest of this run: it is down, refuses the key or has no credits left."""
+
+
+class UnknownSymbol(FeedError):
+    """The vendor works, and has no such instrument."""
+
+
+class PartlyAnswered(FeedError):
+    """Raised after the records of all other listings were given."""
+
+    def __init__(self, faults: Mapping[str, FeedError]) -> None:
+        super().__init__("; ".join(f"{id}: {fault}" for id, fault in faults.items()))
+        self.faults = faults

@@ -1,0 +1,126 @@
+"""The routes of ISS for one security, as rows read by column name."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any
+from urllib.parse import quote
+
+from indexcore.feeds.base import Listing
+from indexcore.feeds.faults import FeedError, Outage, Transient, UnknownSymbol
+from indexcore.feeds.transport import Reply, Transport
+from indexcore.feeds.wire import from_json, number
+from indexcore.model.clock import MOSCOW, moscow
+from indexcore.model.numbers import ONE
+
+Row = dict[str, Any]
+
+#: Anonymous data is this late.
+DELAY = timedelta(minutes=15)
+DAILY = 24
+
+_MARKETS = {"share": ("stock", "shares", "TQBR"), "bond": ("stock", "bonds", "TQCB")}
+_CURRENCY_MARKET = ("currency", "selt", "CETS")
+
+
+def moscow_time(text: str) -> datetime:
+    """ISS writes Moscow's wall clock, which was UTC+4 from 2011 to 2014."""
+    return datetime.fromisoformat(text).replace(tzinfo=MOSCOW)
+
+
+def stamped(row: Row, column: str) -> datetime:
+    """A time of day, dated by the row's SYSTIME, which may have just passed midnight."""
+    system = moscow_time(row["SYSTIME"])
+    when = moscow(system.date(), time.fromisoformat(row[column]))
+    return when - timedelta(days=1) if when - system > timedelta(hours=12) else when
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """The security's line on the board. On a closed day it is still the last session's."""
+
+    last: object
+    #: Filled in even when there was no trade.
+    traded_at: datetime | None
+    trades: int
+    #: The feed has shown everything before this.
+    clock: datetime
+    currency: str
+    lot: Decimal
+
+
+class Security:
+    def __init__(self, http: Transport, key: str, listing: Listing) -> None:
+        self._http, self._key, self._symbol = http, key, listing.symbol
+        usual = _MARKETS.get(listing.kind, _CURRENCY_MARKET)
+        # A link's market is a board, or engine/market/board.
+        given = listing.market.split("/") if listing.market else []
+        if len(given) > 3 or any(not part.strip(".") for part in (*given, listing.symbol)):
+            raise FeedError(f"market {listing.market!r} must be a board, or engine/market/board")
+        engine, market, self.board = (quote(part, safe="") for part in (*usual[: 3 - len(given)], *given))
+        name = quote(listing.symbol, safe="")
+        # Without the board there is a row for each one, with other prices and lots. An index's board is not known.
+        self._path = f"/engines/{engine}/markets/{market}/boards/{self.board}/securities/{name}"
+        if listing.kind == "index" and not given:
+            self._path = f"/engines/stock/markets/index/securities/{name}"
+
+    def snapshot(self) -> Snapshot:
+        securities, marketdata = self._blocks(f"{self._path}.json", ("securities", "marketdata"), {})
+        about, row = self._own(securities), self._own(marketdata)
+        system, trades = moscow_time(row["SYSTIME"]), int(row.get("NUMTRADES") or 0)
+        clock = max(stamped(row, "UPDATETIME"), system - DELAY) if row.get("UPDATETIME") else system - DELAY
+        # A bond's price is a percentage, whatever currency it settles in.
+        currency = about.get("FACEUNIT" if "ACCRUEDINT" in about else "CURRENCYID") or ""
+        traded_at = stamped(row, "TIME") if trades else None
+        return Snapshot(row["LAST"], traded_at, trades, clock, currency, number(about.get("LOTSIZE")) or ONE)
+
+    def history(self, first: date, last: date) -> list[Row]:
+        query = {"from": str(first), "till": str(last)}
+        return self._paged(f"/history{self._path}.json", "history", query)
+
+    def candles(self, interval: int, first: date, last: date) -> list[Row]:
+        query = {"from": str(first), "till": str(last), "interval": str(interval)}
+        rows = self._paged(f"{self._path}/candles.json", "candles", query)
+        return sorted({row["begin"]: row for row in rows}.values(), key=lambda row: row["begin"])
+
+    def trades(self) -> list[Row]:
+        """The current session's, oldest first. An unknown trade number restarts the list, so repeats are dropped."""
+        found: dict[int, Row] = {}
+        after: dict[str, str] = {}
+        for _ in self._http.pages():
+            (rows,) = self._blocks(f"{self._path}/trades.json", ("trades",), after)
+            new = {int(row["TRADENO"]): row for row in rows if int(row["TRADENO"]) not in found}
+            if not new:
+                break
+            found |= new
+            after = {"tradeno": str(max(found)), "next_trade": "1"}
+        return [found[each] for each in sorted(found)]
+
+    def _own(self, rows: list[Row]) -> Row:
+        for row in rows:
+            if (row["SECID"], row["BOARDID"]) == (self._symbol, self.board):
+                return row
+        raise UnknownSymbol(f"there is no {self._symbol} on board {self.board}; the symbol must be a SECID")
+
+    def _paged(self, path: str, block: str, query: dict[str, str]) -> list[Row]:
+        """Pages have no cursor and no fixed size: only an empty one is the last."""
+        found: list[Row] = []
+        for _ in self._http.pages():
+            (rows,) = self._blocks(path, (block,), query | {"start": str(len(found))})
+            if not rows:
+                break
+            found += rows
+        return found
+
+    def _blocks(self, path: str, names: tuple[str, ...], query: dict[str, str]) -> list[list[Row]]:
+        def decode(reply: Reply) -> list[list[Row]]:
+            if self._key and reply.status == 403:
+                raise Outage("the key has no entitlement to this data (HTTP 403)")
+            body = from_json(reply.accepted())
+            # A route that is gone answers 200 with other blocks.
+            if lacking := [name for name in names if not isinstance(body, dict) or name not in body]:
+                raise Transient(f"the reply has no block `{lacking[0]}`")
+            return [[dict(zip(body[n]["columns"], row, strict=True)) for row in body[n]["data"]] for n in names]
+
+        query = query | {"iss.meta": "off", "iss.only": ",".join(names)}
+        return self._http.call(path, decode, query=query, authorization=self._key and f"Bearer {self._key}")

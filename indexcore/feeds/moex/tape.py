@@ -1,0 +1,107 @@
+"""A day's trading for a fixing: the tape while the exchange still serves it, and minute candles after that."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+from itertools import groupby
+
+from indexcore.feeds import clock
+from indexcore.feeds.base import Listing, Request
+from indexcore.feeds.faults import FeedError
+from indexcore.feeds.moex.iss import DAILY, Row, Security, Snapshot, moscow_time, stamped
+from indexcore.feeds.wire import number, positive
+from indexcore.model.clock import DAY, moscow, moscow_day
+from indexcore.model.numbers import ZERO
+from indexcore.model.observations import MOEX, Candle, Tape, Trade
+from indexcore.model.records import Record
+
+#: The source of trades that were read off candles.
+FROM_CANDLES = "moex-candles"
+#: The last session's tape is served until the next one opens, which a holiday can put off this long.
+_STILL_SERVED = timedelta(days=10)
+
+
+def tapes(security: Security, listing: Listing, request: Request) -> Iterator[Record]:
+    """A Tape is given only for what is proved whole. A day without one stays held."""
+    today, last = moscow_day(clock.now()), request.last
+    if today - last <= _STILL_SERVED:
+        # The clock is read first, so that the tape is at least as complete as the clock says.
+        snapshot = security.snapshot()
+        day = moscow_day(snapshot.clock)
+        if request.first <= day <= last:
+            trades = _trades(security, listing, snapshot)
+            if len(trades) >= snapshot.trades and (trades or day == today):
+                yield from trades
+                through = max([snapshot.clock, *(trade.time for trade in trades[-1:])])
+                yield Tape(listing.id, day, "trades", through, MOEX, listing.rank)
+                last = day - DAY
+            elif day == today:
+                raise FeedError(f"the tape has {len(trades)} trades, and the exchange counts {snapshot.trades}")
+    if request.first <= (last := min(last, today - DAY)):
+        yield from _rebuilt(security, listing, request, last)
+
+
+def _trades(security: Security, listing: Listing, snapshot: Snapshot) -> list[Trade]:
+    """The tape counts in lots. A trade that cannot be read spoils the day, as leaving it out would move the fixing."""
+    trades = [
+        Trade(
+            listing.id,
+            stamped(row, "TRADETIME"),
+            int(row["TRADENO"]),
+            positive(row["PRICE"], f"the price of trade {row['TRADENO']}"),
+            positive(row["QUANTITY"], f"the quantity of trade {row['TRADENO']}") * snapshot.lot,
+            security.board,
+            MOEX,
+            listing.rank,
+        )
+        for row in security.trades()
+        if row["BOARDID"] == security.board
+    ]
+    return [trade for trade in trades if moscow_day(trade.time) == moscow_day(snapshot.clock)]
+
+
+def _rebuilt(security: Security, listing: Listing, request: Request, last: date) -> Iterator[Record]:
+    """Candles can come back cut with no error, so a day's minutes must add up to its daily volume."""
+    volumes = {_day(row): number(row["volume"]) for row in security.candles(DAILY, request.first, last)}
+    minutes = _minutes(security, request.first, last) if volumes else {}
+    opens, closes = request.times
+    for day, volume in volumes.items():
+        rows = minutes.get(day, [])
+        if _volume(rows) != volume:
+            rows = _minutes(security, day, day).get(day, [])
+        if not volume or _volume(rows) != volume:
+            continue
+        candles = [
+            Candle(listing.id, begin, positive(row["volume"], "a volume"), _turnover(row), MOEX, listing.rank)
+            for row in rows
+            if opens <= (begin := moscow_time(row["begin"])).time() < closes and row["volume"]
+        ]
+        if len(candles) < request.min_trades and _count(security, day) == len(rows):
+            # As many candles as trades: each is one trade, which settles a count that candles alone leave open.
+            for place, each in enumerate(candles, 1):
+                price = each.turnover / each.volume
+                yield Trade(each.id, each.begin, -place, price, each.volume, security.board, FROM_CANDLES, each.rank)
+            yield Tape(listing.id, day, "trades", moscow(day, closes), FROM_CANDLES, listing.rank)
+        else:
+            yield from candles
+            yield Tape(listing.id, day, "candles", moscow(day, closes), MOEX, listing.rank)
+
+
+def _day(candle: Row) -> date:
+    return moscow_time(candle["begin"]).date()
+
+
+def _turnover(candle: Row) -> Decimal:
+    return positive(candle["value"], f"the turnover of the candle of {candle['begin']}")
+
+
+def _minutes(security: Security, first: date, last: date) -> dict[date, list[Row]]:
+    return {day: list(rows) for day, rows in groupby(security.candles(1, first, last), _day)}
+
+
+def _volume(candles: list[Row]) -> Decimal:
+    return sum((number(row["volume"]) or ZERO for row in candles), ZERO)
+
+
+def _count(security: Security, day: date) -> Decimal | None:
+    return next((number(row.get("NUMTRADES")) for row in security.history(day, day)), None)

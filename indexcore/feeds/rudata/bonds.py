@@ -1,0 +1,107 @@
+"""Bonds' terms, ratings, coupons and accrued interest."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from indexcore.calc.ratings import notch
+from indexcore.feeds.base import Listing, Request
+from indexcore.feeds.faults import FeedError
+from indexcore.feeds.rudata.api import RU_DATA, Api, Row, day_of, in_groups
+from indexcore.feeds.wire import currency_code, number, positive, set_aside
+from indexcore.model.observations import Accrued, Coupon
+from indexcore.model.records import Record
+from indexcore.model.reference import Agency, BondTerms, DayCount, Rating
+
+_DAY_COUNTS: dict[str, DayCount] = {
+    "ACT/ACT": "ACT/ACT-ICMA",
+    "ACT/ACTICMA": "ACT/ACT-ICMA",
+    "ACT/ACTISMA": "ACT/ACT-ICMA",
+    "30E/360": "30E/360",
+    "30/360": "30/360",
+    "ACT/360": "ACT/360",
+    "ACT/365": "ACT/365F",
+    "ACT/365F": "ACT/365F",
+}
+#: "Фиксированный" is known in advance too, but may step from one period to the next.
+_ONE_RATE = "Постоянный"
+_AGENCIES: dict[str, Agency] = {"s&p": "S&P", "standard": "S&P", "fitch": "Fitch", "moody": "Moody's"}
+_OTHER_SCALES = re.compile(r"short|national|кратк|нац(?!\w*\.? валют)")
+_NO_GRADE = ("Снят", "Приостановлен")
+_ISSUE, _ISSUER = 0, 1
+#: Unless a count is given, the table is cut at 1,000 rows.
+_MAX_RATINGS = 100_000
+
+
+def terms(api: Api, request: Request) -> Iterator[Record]:
+    for group in in_groups(api.described(request.listings), 100):
+        coupons = _coupons(api, (int(about["fintoolid"]) for _, about in group))
+        for listing, about in group:
+            try:
+                yield _terms(listing, about, [row for row in coupons if row["id_fintool"] == about["fintoolid"]])
+            except FeedError as fault:
+                api.faults[listing.id] = fault
+
+
+def _terms(listing: Listing, row: Row, coupons: list[Row]) -> BondTerms:
+    """A coupon that is not one rate on a known basis is left out. The vendor's accrued interest then serves."""
+    if row.get("amortisedmty") or row.get("haveindexedfv"):
+        raise FeedError("its face amortises or is indexed: import its terms and redemptions")
+    if currency_code(row.get("faceftname") or listing.currency) != listing.currency:
+        raise FeedError(f"its face is in {row['faceftname']}, not {listing.currency}")
+    face = positive(row.get("facevalue"), "its face")
+    count = positive(row.get("summarketval"), "its amount outstanding") / face
+    maturity, issued = day_of(row.get("endmtydate")), day_of(row.get("begdistdate"))
+    rate, frequency = number(row.get("couponrate")), number(row.get("couponperyear"))
+    basis = _DAY_COUNTS.get(re.sub(r"[^A-Z0-9/]", "", str(row.get("basis")).upper().replace("ACTUAL", "ACT")))
+    if row.get("coupontype") != _ONE_RATE or rate is None or rate < 0 or frequency not in (1, 2, 4, 12) or not basis:
+        return BondTerms(listing.id, face, count, maturity=maturity, issue_date=issued)
+    assert frequency
+    # Only the schedule shows whether an odd first period is short or long.
+    first_coupon = min(filter(None, (day_of(each.get("end_period")) for each in coupons)), default=None)
+    if first_coupon and maturity and first_coupon.day != maturity.day:
+        first_coupon = None
+    return BondTerms(listing.id, face, count, rate, int(frequency), maturity, basis, issued, first_coupon)
+
+
+def _coupons(api: Api, ids: Iterable[int]) -> list[Row]:
+    return api.paged("/Bond/Coupons", {"filter": f"id_fintool IN ({', '.join(map(str, ids))})"}, 300)
+
+
+def ratings(api: Api, request: Request) -> Iterator[Record]:
+    """Each agency's long-term international rating of the issue, else of its issuer."""
+    for group in in_groups(api.by_isin(request.listings), 100):
+        body = {"ids": [each.symbol for each in group], "date": str(request.last), "count": _MAX_RATINGS}
+        rows = [row for row in api.rows("/Rating/SecurityRatingTable", body) if row.get("role") in (_ISSUE, _ISSUER)]
+        # The last one written wins.
+        rows.sort(key=lambda row: (row["role"] == _ISSUE, row["date_award"] or ""))
+        for listing in group:
+            found: dict[Agency, Rating] = {}
+            for row in (row for row in rows if row["isin"] == listing.symbol):
+                name, grade = row["code_name"].lower(), str(row["id_value"]).strip()
+                agency = next((agency for word, agency in _AGENCIES.items() if word in name), None)
+                if agency and not _OTHER_SCALES.search(name) and (grade in _NO_GRADE or notch(grade) is not None):
+                    day = day_of(row["date_award"]) or request.last
+                    found[agency] = Rating(listing.id, day, agency, "" if grade in _NO_GRADE else grade)
+            yield from found.values()
+
+
+def interest(api: Api, request: Request) -> Iterator[Record]:
+    """Coupons, and the interest accrued to each day itself, unrounded, in money per bond."""
+    for group in in_groups(api.described(request.listings), 100):
+        by_id = {int(about["fintoolid"]): listing for listing, about in group}
+        for row in _coupons(api, by_id):
+            listing, day = by_id[row["id_fintool"]], day_of(row.get("end_period"))
+            amount = number(row.get("pay_per_bond_frac")) or number(row.get("pay_per_bond"))
+            if day and amount and amount > 0 and request.first <= day:
+                yield Coupon(listing.id, day, amount, RU_DATA, listing.rank)
+        days = map(date.fromordinal, range(request.first.toordinal(), request.last.toordinal() + 1))
+        for day in (day for day in days if day.weekday() < 5):
+            body = {"fintoolIds": list(by_id), "cashFlowCalcDate": str(day), "shiftDays": 0, "useRounding": False}
+            for row in api.rows("/AccruedInterest/AccruedInterestOnDate", body):
+                listing, amount = by_id[row["fintoolid"]], number(row.get("accruedinterest"))
+                if row.get("error") or amount is None or amount < 0:
+                    said = row.get("error") or row.get("accruedinterest")
+                    yield set_aside(listing, RU_DATA, day, said, "it is no amount of accrued interest")
+                else:
+                    yield Accrued(listing.id, day, amount, RU_DATA, listing.rank)

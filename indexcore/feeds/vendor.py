@@ -1,0 +1,148 @@
+"""What all vendors' clients share."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import ClassVar
+
+from indexcore.feeds import clock
+from indexcore.feeds.base import Credentials, Listing, Request, Secrets, Want
+from indexcore.feeds.budget import Ledger
+from indexcore.feeds.faults import FeedError, Outage, PartlyAnswered
+from indexcore.feeds.settings import OFF, Policy, setting, variable
+from indexcore.feeds.transport import Transport
+from indexcore.feeds.wire import shown
+from indexcore.model.observations import Rejection
+from indexcore.model.records import Record
+
+#: A run this close to its moment may take what a vendor shows now as what was known then.
+LIVE = timedelta(minutes=5)
+SECOND, MINUTE = timedelta(seconds=1), timedelta(minutes=1)
+#: What reading a reply of an unforeseen shape raises.
+_MISREAD = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, OSError)
+
+
+def is_live(moment: datetime) -> bool:
+    return clock.now() - moment <= LIVE
+
+
+class Vendor(ABC):
+    name: ClassVar[str]
+    title: ClassVar[str]
+    defaults: ClassVar[Policy]
+    #: The kinds of listing that it serves, for each want.
+    offers: ClassVar[dict[Want, tuple[str, ...]]]
+    #: The environment's names for its credentials: a key, or a login and a password.
+    credential_names: ClassVar[tuple[str, ...]] = ()
+    needs_credentials: ClassVar[bool] = False
+    #: Its silence about an instrument says nothing, so it cannot make up for the outage of a better source.
+    is_last_resort: ClassVar[bool] = False
+    #: What `feeds check` asks for when the workspace has nothing of its own at this vendor.
+    sample: ClassVar[Listing]
+
+    def __init__(self, ledger: Ledger, secrets: Secrets | None = None) -> None:
+        self._ledger, self._secrets = ledger, secrets
+        #: Tokens that it was given, to be kept out of messages like its credentials.
+        self._tokens: list[str] = []
+        self._outage: Outage | None = None
+
+    @abstractmethod
+    def _fetch(self, request: Request) -> Iterable[Record]: ...
+
+    def fetch(self, request: Request) -> Iterator[Record]:
+        """Raises only FeedError, with no credential in it. After an outage it does not try again."""
+        if self._outage:
+            raise self._outage
+        try:
+            for record in self._fetch(request):
+                if isinstance(record, Rejection):
+                    record = replace(record, value=self._masked(record.value), reason=self._masked(record.reason))
+                yield record
+        except PartlyAnswered as partly:
+            raise PartlyAnswered({id: self._told(fault) for id, fault in partly.faults.items()}) from None
+        except Outage as outage:
+            self._outage = Outage(str(self._told(outage)))
+            raise self._outage from None
+        except FeedError as error:
+            raise self._told(error) from None
+        except _MISREAD as error:
+            raise self._told(FeedError(f"the reply is not as documented ({type(error).__name__}: {error})")) from None
+
+    def serves(self, want: Want, listing: Listing) -> bool:
+        return listing.kind in self.offers.get(want, ())
+
+    def batch_size(self, want: Want, days: int) -> int:
+        """How many listings to ask for before storing what came."""
+        return 1
+
+    def lacks(self) -> str | None:
+        """What to do before this vendor can be asked."""
+        where, url = setting(self.name, "url")
+        if url.lower() == OFF:
+            return f"{self.title} (switched off by {where})"
+        if not self.needs_credentials or self.credentials:
+            return None
+        names = " and ".join(variable(self.name, name) for name in self.credential_names)
+        what = " and ".join(self.credential_names)
+        return f"a {self.title} {what} ({names}, or the Airflow Connection indexcore_{self.name})"
+
+    @cached_property
+    def credentials(self) -> Credentials | None:
+        """From the Connection, else from the environment. A key is a Connection's password."""
+        if not self.credential_names:
+            return None
+        given = self._secrets and self._secrets(f"indexcore_{self.name}")
+        stored = [given.login, given.password][-len(self.credential_names) :] if given else [""]
+        for values in (stored, [os.environ.get(variable(self.name, name), "") for name in self.credential_names]):
+            if all(value.strip() for value in values):
+                return Credentials(*values) if len(values) == 2 else Credentials(password=values[0].strip())
+        return None
+
+    @cached_property
+    def http(self) -> Transport:
+        if lacking := self.lacks():
+            raise Outage(f"it needs {lacking}")
+        policy = self._default_policy().with_settings(self.name)
+        return Transport(self.name, policy, self._ledger, has_credentials=self.credentials is not None)
+
+    def spent(self) -> tuple[int, int]:
+        """Requests and credits, so far."""
+        return (self.http.requests, self.http.credits) if "http" in vars(self) else (0, 0)
+
+    def close(self) -> None:
+        if "http" in vars(self):
+            self.http.close()
+
+    def _default_policy(self) -> Policy:
+        return self.defaults
+
+    def _masked(self, text: str) -> str:
+        secrets = [*self._tokens, *((self.credentials.login, self.credentials.password) if self.credentials else ())]
+        for secret in sorted(filter(None, secrets), key=len, reverse=True):
+            text = text.replace(secret, "***").replace(repr(secret)[1:-1], "***")
+        return text
+
+    def _told(self, error: FeedError) -> FeedError:
+        return type(error)(shown(self._masked(str(error)), 400))
+
+
+def one_by_one(listings: Iterable[Listing], fetch: Callable[[Listing], Iterable[Record]]) -> Iterator[Record]:
+    """A listing that is refused gives no records, and does not stop the others."""
+    faults: dict[str, FeedError] = {}
+    for listing in listings:
+        try:
+            yield from list(fetch(listing))
+        except Outage:
+            raise
+        except FeedError as fault:
+            faults[listing.id] = fault
+    if faults:
+        raise PartlyAnswered(faults)
+
+
+def bar_minutes(request: Request, longest: int) -> int:
+    """The longest bars serve only if one ends at every tick."""
+    return longest if all(each.minute % longest == 0 for each in request.times) else 1

@@ -1,0 +1,95 @@
+"""Whether each feed answers and parses. Nothing that it returns is stored."""
+
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
+
+from indexcore.errors import InputError
+from indexcore.feeds import clock, gate
+from indexcore.feeds.base import Listing, Request, Secrets, Want
+from indexcore.feeds.chains import Subject
+from indexcore.feeds.faults import FeedError
+from indexcore.feeds.vendor import Vendor
+from indexcore.feeds.wire import RATE, Price
+from indexcore.jobs.fetch.fetcher import NOUNS, Fetcher
+from indexcore.model.clock import DAY, moscow_day
+from indexcore.model.numbers import plain
+from indexcore.model.observations import CBR, MOEX, Rejection
+from indexcore.model.reference import SourceLink
+from indexcore.store import feed_log, inputs
+from indexcore.store.database import Database
+
+#: Longer than the Russian New Year holidays.
+_SPAN = timedelta(days=20)
+_TRIED = (Want.CLOSES, Want.LATEST, Want.ACTIONS)
+_USUAL_PAIRS = ("USD/RUB", "EUR/RUB", "EUR/USD")
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    source: str
+    what: str
+    state: Literal["ok", "failed", "not set up"]
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class ChainLink:
+    link: SourceLink
+    is_own: bool
+    #: What it lacks, or what went wrong when it was last asked.
+    note: str
+
+
+def check(db: Database, sources: Collection[str] = (), secrets: Secrets | None = None) -> Iterator[Finding]:
+    with closing(Fetcher(db, clock.now(), "", secrets)) as fetcher:
+        if unknown := [name for name in sources if name not in fetcher.vendors]:
+            raise InputError(f"there is no feed {unknown[0]!r}. The feeds are {', '.join(fetcher.vendors)}")
+        for vendor in (each for each in fetcher.vendors.values() if not sources or each.name in sources):
+            if lacking := vendor.lacks():
+                yield Finding(vendor.name, "", "not set up", f"it needs {lacking}")
+                continue
+            yield from (_tried(vendor, want, vendor.sample) for want in _TRIED if vendor.serves(want, vendor.sample))
+
+
+def _tried(vendor: Vendor, want: Want, listing: Listing) -> Finding:
+    now = clock.now()
+    today = moscow_day(now)
+    first, last = (today, today) if want == Want.LATEST else (today - _SPAN, today - DAY)
+    what = f"{NOUNS[want]} of {listing.id}"
+    try:
+        records = list(vendor.fetch(Request(want, (listing,), first, last, now)))
+    except FeedError as error:
+        return Finding(vendor.name, what, "failed", str(error))
+    if prices := sorted((each for each in records if isinstance(each, Price)), key=gate.day_of):
+        return Finding(vendor.name, what, "ok", f"{plain(gate.value_of(prices[-1]))} on {gate.day_of(prices[-1])}")
+    said = next((each.reason for each in records if isinstance(each, Rejection)), "")
+    if want == Want.CLOSES:
+        return Finding(vendor.name, what, "failed", f"it gave no price of the last {_SPAN.days} days. {said}".strip())
+    return Finding(vendor.name, what, "ok", said or (f"{len(records)} found" if records else "none at present"))
+
+
+def chains(db: Database, ids: Collection[str] = (), secrets: Secrets | None = None) -> list[ChainLink]:
+    """Of the given instruments and pairs, or of all."""
+    with closing(Fetcher(db, clock.now(), "", secrets)) as fetcher, db.transaction() as connection:
+        subjects = {id: [Subject.of(each)] for id, each in inputs.instruments(connection).items()}
+        named = {link.id for link in inputs.current(connection, SourceLink)}
+        for id in sorted({*_USUAL_PAIRS, *named, *ids} - subjects.keys()):
+            if "/" in id:
+                subjects[id] = [
+                    Subject(id, RATE, only=each) for each in ((MOEX, CBR) if id.endswith("/RUB") else ("",))
+                ]
+            elif id in named or id in inputs.definitions(connection, [id.replace("\0", "")]):
+                subjects[id] = [Subject(id, "index")]
+            else:
+                raise InputError(f"{id!r} is no instrument, pair or index of this workspace")
+        problems = {(each.id, each.source): each.problem for each in feed_log.answers(connection) if each.fault}
+        found = []
+        for subject in (subject for id in ids or subjects for subject in subjects[id]):
+            for link in fetcher.chains.listed(subject):
+                lacking = fetcher.chains.lacks(link.source)
+                note = f"needs {lacking}" if lacking else problems.get((subject.id, link.source), "")
+                found.append(ChainLink(link, fetcher.chains.is_own(subject), note))
+        return found

@@ -1,0 +1,156 @@
+"""The errands for all but prices: tapes, corporate actions, bonds' terms and ratings, industries and free floats."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+
+from sqlalchemy import Connection
+
+from indexcore.feeds import clock
+from indexcore.feeds.faults import FeedError
+from indexcore.jobs.fetch.fetcher import Answers, Ask, Errand, Fetcher, in_pieces
+from indexcore.model.clock import moscow, moscow_day
+from indexcore.model.numbers import ONE, ZERO
+from indexcore.model.observations import Candle, Dividend, Rejection, Split, Tape, Trade
+from indexcore.model.records import Record
+from indexcore.model.reference import BondTerms, UniverseRow
+from indexcore.store import feed_reads, inputs
+
+#: Actions are asked for again, daily, until they are this old; and as far ahead, since a dividend counts early.
+ACTIONS_MARGIN = timedelta(days=7)
+_TAPE_DAYS = 31
+
+
+class Tapes(Errand):
+    # The fixing is due within minutes, and its task retries within seconds.
+    is_throttled = False
+
+    def gaps(self, connection: Connection, asks: Sequence[Ask], answers: Answers) -> Iterator[Ask]:
+        for ask in asks:
+            taped = _taped(connection, ask)
+            missing = [day for day in ask.days() if day not in taped]
+            days = {*filter(ask.need.calendar.is_open, missing), *answers.unsettled(ask, missing)}
+            yield from in_pieces(ask, sorted(days), _TAPE_DAYS)
+
+    def vetted(self, asks: Sequence[Ask], records: list[Record], faults: dict[str, FeedError]) -> list[Record]:
+        (ask,) = asks
+        with self.fetcher.db.transaction() as connection:
+            taped = _taped(connection, ask)
+        new = [each for each in records if _trading_day(each) not in taped]
+        tapes = {each.day: each.through for each in new if isinstance(each, Tape)}
+        for day in (day for day in ask.days() if day not in taped and ask.need.calendar.is_open(day)):
+            if day not in tapes:
+                self.fetcher.remarks.append(
+                    f"{ask.id}: the exchange gives neither the trades nor whole candles of {day}"
+                )
+            elif tapes[day] < moscow(day, ask.need.times[1]):
+                self.fetcher.remarks.append(f"{ask.id}: the feed has shown the trades only up to {tapes[day]:%H:%M:%S}")
+        return new
+
+
+def _taped(connection: Connection, ask: Ask) -> set[date]:
+    return feed_reads.taped_days(connection, ask.id, ask.first, ask.last, ask.need.times[1])
+
+
+def _trading_day(record: Record) -> date | None:
+    if isinstance(record, Trade | Candle):
+        return moscow_day(record.time if isinstance(record, Trade) else record.begin)
+    return record.day if isinstance(record, Tape) else None
+
+
+class OnceADay(Errand):
+    """Asks daily until the days have settled, and stores the reply as it is."""
+
+    one_answer_serves = True
+
+    def gaps(self, connection: Connection, asks: Sequence[Ask], answers: Answers) -> Iterator[Ask]:
+        midnight = moscow(moscow_day(self.fetcher.moment))
+        for ask in asks:
+            if days := answers.unsettled(ask, ask.days()):
+                gap = ask.narrowed(days, days[0])
+                answer = answers.since(gap, midnight)
+                if answer is None or answer.fault == "failed":
+                    yield gap
+                elif answer.fault:
+                    self.fetcher.note(gap, answer.fault, answer.problem)
+
+
+class Actions(OnceADay):
+    def __init__(self, fetcher: Fetcher, known_on: Callable[[Dividend], date | None]) -> None:
+        super().__init__(fetcher)
+        self._known_on = known_on
+
+    def settling_days(self, ask: Ask) -> int:
+        return ACTIONS_MARGIN.days + 1
+
+    def vetted(self, asks: Sequence[Ask], records: list[Record], faults: dict[str, FeedError]) -> list[Record]:
+        ask = asks[0]
+        with self.fetcher.db.transaction() as connection:
+            answered = [each.id for each in asks if each.id not in faults]
+            stored = feed_reads.actions(connection, answered, ask.first, ask.last)
+        own = {_key(each): each for each in stored if each.source == ask.link.source and each.rank > 0}
+        # An action keeps its first rank, so that a changed chain does not make a second one of it.
+        reported = [replace(a, rank=own.get(_key(a), a).rank) for a in records if isinstance(a, Dividend | Split)]
+        actions = [*reported, *_withdrawn(own, reported)]
+        dated = [replace(a, known_on=self._known_on(a)) if isinstance(a, Dividend) else a for a in actions]
+        return [*dated, *(each for each in records if isinstance(each, Rejection))]
+
+
+def _key(action: Dividend | Split) -> tuple[object, ...]:
+    return (action.id, action.day) if isinstance(action, Split) else (action.id, action.ex_date, action.record_date)
+
+
+def _withdrawn(
+    stored: dict[tuple[object, ...], Dividend | Split], reported: list[Dividend | Split]
+) -> Iterator[Dividend | Split]:
+    """Cancels an action that the vendor has moved, or dropped before its day. One dropped later may be a lapse."""
+    keys, today = set(map(_key, reported)), moscow_day(clock.now())
+    for key, old in stored.items():
+        if key in keys:
+            continue
+        is_moved = any(type(new) is type(old) and new.id == old.id and _key(new) not in stored for new in reported)
+        day = old.day if isinstance(old, Split) else old.ex_date or old.record_date
+        if is_moved or (day and day > today):
+            yield replace(old, new_per_old=ONE) if isinstance(old, Split) else replace(old, amount=ZERO)
+
+
+class Terms(OnceADay):
+    def gaps(self, connection: Connection, asks: Sequence[Ask], answers: Answers) -> Iterator[Ask]:
+        """Terms from a file are the user's word, and are left alone."""
+        known = {each.id for each in inputs.current(connection, BondTerms, [ask.id for ask in asks])}
+        fetched = {each.id for each in answers.all if each.answered_for}
+        for gap in super().gaps(connection, asks, answers):
+            if gap.id not in known or gap.id in fetched:
+                yield gap
+
+    def vetted(self, asks: Sequence[Ask], records: list[Record], faults: dict[str, FeedError]) -> list[Record]:
+        """Once a bond has terms, only its amount outstanding is brought up to date, from today."""
+        with self.fetcher.db.transaction() as connection:
+            versions = inputs.current(connection, BondTerms, [ask.id for ask in asks])
+        known = {each.id: each for each in sorted(versions, key=lambda each: each.as_of or date.min)}
+        kept: list[Record] = []
+        for new in (each for each in records if isinstance(each, BondTerms)):
+            if new.id not in known:
+                kept.append(new)
+            elif new.outstanding != known[new.id].outstanding:
+                kept.append(replace(known[new.id], outstanding=new.outstanding, as_of=moscow_day(clock.now())))
+        return kept
+
+
+class Snapshots(OnceADay):
+    """Fills the blanks of a universe snapshot. No vendor knows who is in it."""
+
+    def vetted(self, asks: Sequence[Ask], records: list[Record], faults: dict[str, FeedError]) -> list[Record]:
+        day = asks[0].last
+        with self.fetcher.db.transaction() as connection:
+            rows = feed_reads.universe(connection, [ask.id for ask in asks], day, day)
+        kept: list[Record] = [each for each in records if isinstance(each, Rejection)]
+        for new in (each for each in records if isinstance(each, UniverseRow)):
+            old = rows[new.id]
+            industry, value = old.industry or new.industry, old.free_float_cap or new.free_float_cap
+            kept.append(replace(old, industry=industry, free_float_cap=value))
+        return kept
+
+    def settling_days(self, ask: Ask) -> int:
+        """Never final: importing the snapshot again brings its blanks back."""
+        return (moscow_day(clock.now()) - ask.first).days + 1

@@ -1,0 +1,148 @@
+"""Where an index stands, and which instruments bear on the values that are due."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+from sqlalchemy import Connection
+
+from indexcore.definitions import Definition, Versions
+from indexcore.definitions.schema import Bond, Commodity, Equity, Fixing, Part, parts_of
+from indexcore.engine.review_days import ReviewDays
+from indexcore.model.calendar import Calendar
+from indexcore.model.clock import DAY, moscow_day
+from indexcore.model.judgements import BaseChange, DecidedBase
+from indexcore.model.reference import Instrument
+from indexcore.model.results import State
+from indexcore.store import feed_reads, inputs, states
+from indexcore.store.market import Scope, instruments_in_scope
+
+#: A review's candidates are priced from this long before it, so that its pro-forma base can be shown.
+NOTICE = timedelta(days=14)
+
+
+@dataclass(slots=True)
+class Holding:
+    """One series that holds instruments: the index itself, or a part of a composite."""
+
+    part: Part | Fixing
+    members: list[Instrument] = field(default_factory=list)
+    #: Those that may join by the last day due or soon after. Before the launch, all.
+    candidates: list[Instrument] = field(default_factory=list)
+    #: The days, due or coming, on which a base is set.
+    reviews: list[date] = field(default_factory=list)
+
+    @property
+    def instruments(self) -> list[Instrument]:
+        return [*self.members, *self.candidates]
+
+
+@dataclass(slots=True)
+class Plan:
+    versions: Versions
+    state: State | None
+    #: The last calendar day whose close is due.
+    last: date
+    calendar: Calendar
+    #: The tick that is due, if its day is one on which the index may have a value.
+    tick: datetime | None = None
+    holdings: list[Holding] = field(default_factory=list)
+
+    @property
+    def code(self) -> str:
+        return self.versions.code
+
+    @property
+    def definition(self) -> Definition:
+        return self.versions.on(self.last + DAY)
+
+    @property
+    def first(self) -> date:
+        """The day whose prices the next close starts from, or the first day."""
+        return self.state.day if self.state else self.calendar.on_or_after(self.versions.first.first_calculation)
+
+    @property
+    def next_close(self) -> date:
+        return self.calendar.shift(self.state.day, 1) if self.state else self.first
+
+    @property
+    def is_behind(self) -> bool:
+        return self.next_close <= self.last
+
+    @property
+    def awaits_review(self) -> bool:
+        return bool(self.state and not self.state.reviewed and any(self.first in h.reviews for h in self.holdings))
+
+    @property
+    def first_open_day(self) -> date:
+        """The earliest day that new data can still bear on."""
+        return self.first if self.awaits_review else self.next_close
+
+
+def plans(
+    connection: Connection, due: Sequence[tuple[Versions, date]], tick: datetime | None, *, back_to: date | None = None
+) -> list[Plan]:
+    """`due` has each index's last day due. With `back_to`, the plans start from the state before that day."""
+    calendars, found = feed_reads.calendars(connection), []
+    for versions, last in due:
+        state = states.latest(connection, versions.code, through=min(last, back_to - DAY) if back_to else last)
+        plan = Plan(versions, state, last, calendars[versions.on(last).calendar])
+        plan.holdings = [Holding(part) for part in parts_of(plan.definition)]
+        if tick and not isinstance(plan.definition, Fixing) and (state or plan.first < moscow_day(tick)):
+            plan.tick = tick
+        found.append(plan)
+    holdings = [(plan, holding) for plan in found for holding in plan.holdings]
+    member_ids = [_member_ids(plan, holding) for plan, holding in holdings]
+    family = feed_reads.reorganisations(connection, set[str]().union(*member_ids))
+    known = inputs.instruments(connection, {each.successor for each in family}.union(*member_ids))
+    since = min((plan.first if plan.state else date.min for plan in found), default=date.max)
+    decisions: dict[str, list[DecidedBase | BaseChange]] = {}
+    for decision in feed_reads.decisions(connection, [holding.part.code for _, holding in holdings], since):
+        decisions.setdefault(decision.series, []).append(decision)
+    for (plan, holding), ids in zip(holdings, member_ids, strict=True):
+        ids |= {each.successor for each in family if each.id in ids and (each.released_on or date.min) > plan.first}
+        holding.members = [known[id] for id in sorted(ids) if id in known]
+        if isinstance(holding.part, Equity | Bond):
+            _add_candidates(connection, plan, holding, decisions.get(holding.part.code, []))
+    return found
+
+
+def _member_ids(plan: Plan, holding: Holding) -> set[str]:
+    series = plan.state.series.get(holding.part.code) if plan.state else None
+    held = set(series.basket.members) if series and series.basket else set()
+    return held | {holding.part.instrument} if isinstance(holding.part, Commodity | Fixing) else held
+
+
+def _add_candidates(
+    connection: Connection, plan: Plan, holding: Holding, decisions: list[DecidedBase | BaseChange]
+) -> None:
+    part, first = holding.part, plan.first
+    assert isinstance(part, Equity | Bond)
+    # A tick needs no one who is not yet a member.
+    horizon = plan.last if plan.tick else plan.last + NOTICE
+    days = {plan.calendar.on_or_before(each.day) for each in decisions} | (set() if plan.state else {first})
+    scheduled, day = ReviewDays(part.review, plan.calendar), first - DAY
+    while (review := scheduled.after(day)) and review <= horizon:
+        days.add(day := review)
+    is_done = plan.state is not None and plan.state.reviewed
+    holding.reviews = sorted(day for day in days if first <= day <= horizon and not (is_done and day == first))
+    if plan.state and not holding.reviews:
+        return
+    dated = [(day, own) for day, each in plan.versions.dated.items() for own in parts_of(each) if own.code == part.code]
+    state = plan.state and plan.state._replace(series={})
+    scope = Scope([(Versions(dated), state)], first, max(first, horizon))
+    found = instruments_in_scope(connection, inputs.EVERYTHING, scope)
+    if isinstance(part, Bond) and part.selection:
+        found += feed_reads.bonds_without_terms(connection)
+    # One table holds the universes of all indices. The agent may pick from any venue, and a selection may not.
+    venues = part.selection.venues if isinstance(part, Equity) and part.selection else ()
+    picked = {id for each in decisions for id in (each.members if isinstance(each, DecidedBase) else [each.id])}
+    picked |= {*part.launch.coefficients, *part.launch.weights} if part.launch else set()
+    kind, members = "share" if isinstance(part, Equity) else "bond", {each.id for each in holding.members}
+    holding.candidates = [
+        each
+        for each in {each.id: each for each in found}.values()
+        if each.kind == kind
+        and each.id not in members
+        and (each.id in picked or not venues or each.venue in ("", *venues))
+    ]
