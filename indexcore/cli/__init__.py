@@ -10,6 +10,7 @@ import typer
 
 from indexcore import __version__
 from indexcore.errors import IndexcoreError
+from indexcore.model.text import printable
 
 
 def _show_version(wanted: bool) -> None:
@@ -38,7 +39,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         build()(arguments, prog_name="indexcore")
     except IndexcoreError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(1)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.

@@ -14,6 +14,7 @@ from indexcore.cli.common import (
     now,
     print_json,
     print_rows,
+    warn,
 )
 from indexcore.errors import InputError
 from indexcore.model.text import DEMO_NOTICE, printable
@@ -66,11 +67,20 @@ def alerts(
         list[int] | None, typer.Option(metavar="ID", help="Close this alert. May be repeated.")
     ] = None,
     settled: Annotated[bool, typer.Option("--all", help="The latest alerts, settled ones too.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="First look for missed runs, and send waiting alerts to the webhook.")
+    ] = False,
     format: FormatOption = Format.TABLE,
 ) -> None:
     """List the open alerts. Most close by themselves when their cause is gone."""
     from indexcore.store import alerts as stored
 
+    if check:
+        from indexcore.jobs.scheduled import watch
+
+        with database() as db:
+            for line in watch(db, now()).lines:
+                warn(line)
     with database() as db, db.transaction() as connection:
         if unknown := set(acknowledge or ()) - {alert.id for alert in stored.unresolved(connection)}:
             raise InputError(f"there is no open alert {min(unknown)}; `indexcore alerts` lists them")

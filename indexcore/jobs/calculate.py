@@ -15,12 +15,13 @@ from indexcore.jobs.recording import record
 from indexcore.model.clock import DAY, moscow_day
 from indexcore.model.judgements import Acceptance
 from indexcore.model.results import Event, Output, State, Value
-from indexcore.store import inputs, published, states
+from indexcore.store import activity, inputs, published, states
 from indexcore.store.database import Database
 from indexcore.store.publishing import PublicationKind, lock_index, publish
 
 #: A last close older than this is surely not yesterday's, and no inputs are loaded to find that out.
 _LONGEST_CLOSURE = 120 * DAY
+_ACCEPTED_PAST_THE_DATA = 7 * DAY
 
 #: (label, done, total)
 Progress = Callable[[str, int, int], None]
@@ -88,10 +89,8 @@ def advance(
             if through < spans.first_day(versions, state):
                 break
             last = spans.span_end(versions, state, through, last)
-            engine, with_review = (
-                spans.engine_for(connection, known, versions, state, last),
-                review_last and last == through,
-            )
+            engine = spans.engine_for(connection, known, versions, state, last)
+            with_review = review_last and last == through
             run = engine.run(state, last, review_last=with_review)
             if run.output.states:
                 kind: PublicationKind = "close" if run.output.values else "review"
@@ -101,25 +100,40 @@ def advance(
         if run.hold and run.hold.acceptable and accept_stale:
             lenient = Engine(versions, engine.market, accept_stale=True)
             lenient.run(run.state, last, review_last=with_review)
-            if days := sorted(lenient.accepted):
-                # Recorded before it is used, so that the publication's inputs include it.
-                details = {"decision": "accept", "index": code, "dates": " ".join(map(str, days))}
-                record(db, "decision", actor, [Acceptance(code, day) for day in days], accept_stale, **details)
-                outcome.accepted += days
+            if _accept(db, outcome, sorted(lenient.accepted), actor, accept_stale):
                 last = date.min
                 continue
         if not run.hold:
             progress(code, (last - origin).days + 1, (through - origin).days + 1)
         if run.hold or last == through:
             break
-    if outcome.hold and outcome.state is None and versions.first.launch is None:
-        hint = ". To start the index on a later day, import a definition with a [launch]"
-        outcome.hold = replace(
-            outcome.hold, reason=outcome.hold.reason + ("" if "[launch]" in outcome.hold.reason else hint)
-        )
+    if outcome.hold and not outcome.state and not versions.first.launch and "[launch]" not in outcome.hold.reason:
+        hint = "To start the index on a later day, import a definition with a [launch]"
+        outcome.hold = replace(outcome.hold, reason=f"{outcome.hold.reason}. {hint}")
     if outcome.state and history_id(versions.first):
         fill_history(db, outcome, through, actor=actor, only_if_none=True)
     return outcome
+
+
+def _accept(db: Database, outcome: Outcome, days: list[date], actor: str, reason: str) -> bool:
+    """Records leave before it is used, so that the publication's inputs include it.
+
+    It covers gaps, not the end of the data: a mistyped last day must not publish months of a flat market.
+    """
+    baskets = [series.basket for series in outcome.state.series.values() if series.basket] if outcome.state else []
+    with db.transaction() as connection:
+        priced = activity.last_priced_day(connection, [id for basket in baskets for id in basket.members])
+    days = [day for day in days if priced is None or day <= priced + _ACCEPTED_PAST_THE_DATA]
+    if days:
+        details = {"decision": "accept", "index": outcome.code, "dates": " ".join(map(str, days))}
+        record(db, "decision", actor, [Acceptance(outcome.code, day) for day in days], reason, **details)
+        outcome.accepted += days
+    elif outcome.hold and priced:
+        cause = (
+            f"no member has a price after {priced}. Import or fetch them, or use `indexcore decide accept` for a day"
+        )
+        outcome.hold = replace(outcome.hold, reason=cause)
+    return bool(days)
 
 
 def rebalance(db: Database, code: str, day: date, *, actor: str) -> Outcome:

@@ -1,5 +1,6 @@
 """Questions across the inputs and the published record."""
 
+from collections.abc import Collection
 from datetime import date
 
 from sqlalchemy import Connection
@@ -30,6 +31,12 @@ def days_with_quotes(connection: Connection, code: str, first: date, last: date)
             SELECT day FROM found WHERE day BETWEEN :first AND :last"""
         days.update(row[0] for row in rows(connection, sql, ids=ids, first=first, last=last))
     return sorted(days)
+
+
+def last_priced_day(connection: Connection, ids: Collection[str]) -> date | None:
+    sql = "SELECT max((SELECT max(day) FROM closes WHERE id = wanted)) FROM unnest(CAST(:ids AS text[])) wanted"
+    day: date | None = scalar(connection, sql, ids=list(ids))
+    return day
 
 
 def ticks_by_day(connection: Connection, code: str, first: date, last: date) -> dict[date, int]:

@@ -53,7 +53,13 @@ class Table:
 _SOURCED = ("source", "rank")
 _ALL = (
     Table("options", r.Option, ("name",), day=""),
-    Table("definitions", r.DefinitionVersion, ("code", _or_no_date("effective")), day=_or_no_date("effective")),
+    Table(
+        "definitions",
+        r.DefinitionVersion,
+        ("code", _or_no_date("effective")),
+        # A new index changes no other.
+        day=f"CASE WHEN (SELECT count(*) FROM definitions WHERE code = {{0}}.code) > 1 THEN {_or_no_date('effective')} END",
+    ),
     Table("sessions", r.Sessions, ("venue",), day=_NO_DATE, timeless=True),
     Table("calendar_days", r.CalendarDay, ("venue", "day"), day="{0}.day - 14"),
     Table("instruments", r.Instrument, ("id",), day=_NO_DATE, timeless=True),

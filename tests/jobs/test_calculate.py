@@ -83,6 +83,12 @@ def test_leave_to_carry_prices_is_recorded_for_the_held_day_alone(cli, db):
     assert cli("verify", "MINI").code == 0
 
 
+def test_leave_to_carry_prices_ends_a_week_after_the_data_does(furnished, cli):
+    held = cli("backfill", "MINI", "--to", "2025-12-31", "--accept-stale", "gaps")
+    assert f"the close of 2025-04-14 is held: no member has a price after {LAST}" in held.err
+    assert max(desk.closes(furnished, "MINI")) == date(2025, 4, 11)
+
+
 def test_a_close_is_not_published_before_it_is_due(furnished):
     early = desk.closing_time(LAST) - timedelta(minutes=1)
     done = backfill(furnished, "MINI", LAST, now=early, actor="tester")

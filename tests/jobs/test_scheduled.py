@@ -163,6 +163,14 @@ def test_a_run_that_never_happened_is_found_by_the_watch(furnished, feeds, webho
     )
 
 
+def test_the_watch_also_works_from_the_command_line_while_airflow_is_down(calculated, webhook, cli):
+    assert "missed-run" in cli("alerts", "--check").out
+    assert sorted((each["index"], each["kind"]) for each in webhook.received) == [
+        ("MINI", "missed-run"),
+        ("MIX", "missed-run"),
+    ]
+
+
 def test_a_limit_breach_alerts_once_with_a_proposal_and_again_only_after_it_ended(db, feeds, webhook):
     day, days = date(2025, 3, 12), desk.DAYS
     heavy = {("A", each): Decimal(90) for each in (day, days[8], days[10])}
