@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,6 +34,7 @@ _FLAGS = {
 }
 #: Clocks differ a little.
 CLOCK_SLACK = timedelta(minutes=5)
+_ZERO = re.compile(r"\s*0+(?:[.,]0*)?\s*")
 _REQUIRED: Any = object()
 
 
@@ -60,6 +62,8 @@ class Context:
     dates: Dates
     #: The file's own heading of each field.
     headings: Mapping[str, str]
+    #: For a wide table, the fields that its headings and its cells are.
+    melted: tuple[str, str] = ("", "")
     #: Each note with the number of rows that it concerns.
     notes: Counter[str] = field(default_factory=Counter)
 
@@ -77,15 +81,21 @@ def identifier(text: str) -> str:
         raise ValueError("has a control character or an invisible one")
     if len(text) > MAX_ID_CHARACTERS:
         raise ValueError(f"is longer than {MAX_ID_CHARACTERS} characters")
-    return str(text)
+    return unicodedata.normalize("NFC", str(text))
+
+
+def board_code(text: str) -> str:
+    if not re.fullmatch("[A-Za-z0-9_-]{1,16}", text):
+        raise ValueError("is not a board's code, such as CETS")
+    return text.upper()
 
 
 def free_text(text: str) -> str:
-    if "\0" in text:
-        raise ValueError("has a NUL character, which cannot be stored")
+    if re.search("[\0\ud800-\udfff]", text):
+        raise ValueError("has a NUL or half of a character, which cannot be stored")
     if len(text) > MAX_TEXT_CHARACTERS:
         raise ValueError(f"is longer than {MAX_TEXT_CHARACTERS} characters")
-    return " ".join(text.split())
+    return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def currency_code(text: str) -> str:
@@ -94,8 +104,8 @@ def currency_code(text: str) -> str:
     return PENCE if text == "GBp" else {"RUR": "RUB", "SUR": "RUB"}.get(text.upper(), text.upper())
 
 
-def _source(text: str) -> str:
-    name = identifier(text).lower()
+def source_name(text: str) -> str:
+    name = unicodedata.normalize("NFKC", identifier(text)).lower()
     if name.rpartition(":")[2] == OPERATOR:
         raise ValueError("is reserved for an operator's overrides. Use another name")
     if name.isdigit():
@@ -127,13 +137,19 @@ class Cells:
         return self.where([not each for each in drop])
 
     def blank(self, name: str) -> list[bool]:
-        return [trimmed(text).lower() in BLANKS for text in self.columns.get(name) or [""] * len(self)]
+        # Most cells end in a digit, which is quicker to see.
+        return [not text[-1:].isdigit() and trimmed(text).lower() in BLANKS for text in self.columns[name]]
+
+    def zero(self, name: str) -> list[bool]:
+        return [found is not None for found in map(_ZERO.fullmatch, self.columns[name])]
 
     def note(self, text: str, rows: int = 0) -> None:
         self.context.notes[text] += rows
 
     def refusal(self, position: int, name: str, problem: str) -> InputError:
         sheet, heading = self.context.sheet, self.context.headings.get(name, name)
+        if name == self.context.melted[1]:
+            heading = self.columns[self.context.melted[0]][position]
         column = "" if key(heading) == key(name) else f" (column {shown(heading)})"
         text = trimmed(self.columns[name][position]) if self.has(name) else ""
         value = f" = {shown(text)}:" if text else ""
@@ -151,6 +167,8 @@ class Cells:
 
     def read(self, name: str, parse: Callable[[str], Value], default: Value = _REQUIRED) -> list[Value]:
         """`parse` gets each distinct text once, and raises ValueError with what is wrong with it."""
+        if default is not _REQUIRED and not self.has(name):
+            return [default] * len(self)
         column = self.columns.get(name) or [""] * len(self)
         values: dict[str, Value] = {}
         for cell in dict.fromkeys(column):
@@ -192,8 +210,8 @@ class Cells:
     def ids(self, name: str = "id", kind: str | None = None, default: str = _REQUIRED) -> list[str]:
         return self.read(name, lambda text: self.context.known.id(self.name(text), kind), default)
 
-    def sources(self, default: str = FILE) -> list[str]:
-        return self.read("source", _source, default)
+    def sources(self) -> list[str]:
+        return self.read("source", source_name, self.context.options.source or FILE)
 
     def number(self, text: str, *, zero: bool = False, percent: bool = False) -> Decimal:
         if percent and text.endswith("%"):

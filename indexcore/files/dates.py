@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 
 from indexcore.files.options import DateOrder
 from indexcore.model.clock import MOSCOW
@@ -87,10 +88,12 @@ class Dates:
         self.order = self._given_order = order
         self._because = f"--date-order {order} was given"
         self._zone, self._today, self._everything = zone, today, everything
+        # Each instrument has the same dates again.
+        self._remembered = lru_cache(maxsize=1 << 15)(self._read)
 
     def read(self, text: str, *, full_year: bool = False) -> date | datetime:
         """A date, or a date with a time as written: it has a zone only if the text has."""
-        value = self._read(text, full_year)
+        value = self._remembered(text, full_year)
         if not FIRST_YEAR <= value.year <= LAST_YEAR:
             raise ValueError(f"is not between the years {FIRST_YEAR} and {LAST_YEAR}")
         return value
@@ -158,7 +161,7 @@ class Dates:
             first, separator, middle, last = found.groups()
             if len(first) == 4:
                 return self._fixed(first, middle, last)
-            if separator == "." and not self._given_order:
+            if separator == "." and (self._given_order != "mdy" and (self._given_order != "ymd" or len(last) == 4)):
                 return self._fixed(last, middle, first)
             year_may_lead = len(last) == 2 and (separator == "-" or self._given_order == "ymd")
             orders = ("dmy", "mdy", "ymd") if year_may_lead else ("dmy", "mdy")

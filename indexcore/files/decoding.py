@@ -14,7 +14,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7")
 _RUSSIAN_WORD = re.compile(r"(?:[А-ЯЁ]+[а-яё]*)+|[а-яё]+")
+
+
+def is_encoding(name: str) -> bool:
+    """Python's codecs also have names such as hex and idna."""
+    try:
+        return "a b\n".encode(name).decode(name) == "a b\n" and codecs.lookup(name).name not in _NOT_FOR_FILES
+    except (LookupError, ValueError):
+        return False
 
 
 def encoding_of(file: File, given: str | None = None) -> str:

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 from zoneinfo import ZoneInfo
 
 from indexcore.errors import InputError
-from indexcore.files.decoding import text_of
+from indexcore.files.decoding import is_encoding, text_of
 from indexcore.files.options import MAX_DOCUMENT_BYTES, Options
 from indexcore.files.sheets import File, Row, Sheet, as_text, shown
 from indexcore.files.vendor_layouts import LONDON_GOLD
@@ -69,13 +69,11 @@ def _rows(file: File, encoding: str | None, number: int) -> Iterator[Row]:
 @lru_cache(maxsize=1)
 def _parts(file: File, encoding: str | None) -> list[Part]:
     with file.open() as stream:
-        declared = re.match(
-            rb"\s*<\?xml[^>]*encoding=.(windows-125[0-8]|iso-8859-1)\b", stream.read(200), re.IGNORECASE
-        )
+        declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", stream.read(200), re.IGNORECASE)
     try:
         text = text_of(file, encoding)
     except InputError:
-        if not declared:
+        if not declared or not is_encoding(declared[1].decode()):
             raise
         text = text_of(file, declared[1].decode())
     try:

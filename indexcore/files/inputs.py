@@ -1,6 +1,5 @@
 """Users' files as records, with no database: the way into this package."""
 
-import codecs
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
@@ -11,8 +10,8 @@ from zoneinfo import ZoneInfo
 from indexcore.definitions import Definition, read, to_version
 from indexcore.errors import InputError
 from indexcore.files import containers
-from indexcore.files.cells import Block
-from indexcore.files.decoding import text_of
+from indexcore.files.cells import Block, source_name
+from indexcore.files.decoding import is_encoding, text_of
 from indexcore.files.known import Known
 from indexcore.files.layouts import Layout, NoTable, layouts_of
 from indexcore.files.options import MAX_DEFINITION_BYTES, Options
@@ -57,7 +56,7 @@ class Inputs:
             reading = Reading(layout, self.options, known, now)
             for block in reading.blocks():
                 yield layout.sheet, block
-            if reading.understood.records or not layout.sparse:
+            if reading.understood.records or layout.wide or not layout.sparse:
                 self.understood.append(reading.understood)
         for source in self.files:
             if containers.sha256_of(source.file) != source.sha256:
@@ -111,13 +110,15 @@ def _checked(options: Options) -> Options:
         ZoneInfo(options.timezone)
     except (KeyError, ValueError, OSError):
         raise InputError(f"--timezone {shown(options.timezone)} is not a zone such as Europe/Berlin or UTC") from None
-    try:
-        "".encode(codecs.lookup(options.encoding or "utf-8").name)
-    except (LookupError, ValueError):
-        raise InputError(f"--encoding {shown(options.encoding or '')} is not one such as windows-1252") from None
+    if options.encoding and not is_encoding(options.encoding):
+        raise InputError(f"--encoding {shown(options.encoding)} is not one such as windows-1252")
     if options.header and not any(options.header):
         raise InputError("--header needs the columns' names, as in date,id,price")
-    return replace(options, kind=kind)
+    try:
+        source = options.source and source_name(options.source.strip())
+    except ValueError as error:
+        raise InputError(f"--source {shown(options.source or '')} {error}") from None
+    return replace(options, kind=kind, source=source)
 
 
 def read_paths(paths: Paths, options: Options | None = None, known: Known | None = None) -> list[Record]:

@@ -32,7 +32,7 @@ class Layout:
     sheet: Sheet
     table: Table
     header: Sequence[str]
-    #: The line of the header; 0 if the file has none.
+    #: The rows are those after this line.
     header_line: int
     #: The position of each field's column.
     columns: Mapping[str, int]
@@ -42,6 +42,8 @@ class Layout:
     wide: tuple[str, str, Mapping[int, str]] | None = None
     #: Rows in which this field is empty or zero are not rows of this table.
     sparse: str | None = None
+    #: The file has no header of its own.
+    header_is_implied: bool = False
 
 
 def layouts_of(sheet: Sheet, options: Options) -> list[Layout]:
@@ -56,6 +58,9 @@ def layouts_of(sheet: Sheet, options: Options) -> list[Layout]:
         except _Misfit as misfit:
             faults.append((sum(map(is_known, header)), line, misfit))
         else:
+            found = replace(
+                found, header_is_implied=(line, header) not in head and not vendor_layouts.stacked_header(head)
+            )
             return [found, *_beside(found, options)]
     if faults:
         known, line, fault = max(faults, key=lambda each: each[0])
@@ -79,8 +84,10 @@ def _headers(sheet: Sheet, head: list[tuple[int, list[str]]], options: Options) 
     """The rows that could be the header, each with its line. None stands below a row of figures."""
     if sheet.unit == "entry":
         return head[:1]
+    # A title stands alone in its row.
+    first_line, first = next((row for row in head if sum(map(bool, row[1])) > 1), head[0])
     if options.header:
-        return [(0, list(options.header))]
+        return [(first_line - 1, list(options.header))]
     if stacked := vendor_layouts.stacked_header(head):
         return [stacked]
     chosen = {key(heading) for heading in options.columns.values()}
@@ -93,9 +100,10 @@ def _headers(sheet: Sheet, head: list[tuple[int, list[str]]], options: Options) 
             break
         elif not cells[0] and len(cells) > 1 and all(cells[1:]):
             # A frame's index is saved without a name.
-            found.append((line, ["date", *cells[1:]]))
-    if not found and (implied := vendor_layouts.implied_header([cells for _, cells in head])):
-        return [(0, implied)]
+            cells[0] = "date"
+            found.append((line, cells))
+    if not found and (implied := vendor_layouts.implied_header(first)):
+        return [(first_line - 1, implied)]
     return found
 
 
@@ -132,7 +140,7 @@ def _columns(table: Table, header: Sequence[str], options: Options) -> dict[str,
 
 def _fitted(sheet: Sheet, table: Table, line: int, header: Sequence[str], options: Options) -> Layout:
     columns = _columns(table, header, options)
-    offered = {"id": options.id, "pair": options.id, "source": options.source, "board": options.board}
+    offered = {"id": options.id, "pair": options.id, "board": options.board}
     given = {**sheet.given, **{name: value for name, value in offered.items() if value and name not in sheet.given}}
     given = {name: value for name, value in given.items() if name in table.fields and name not in columns}
     return Layout(sheet, table, header, line, columns, given)
@@ -200,6 +208,14 @@ def _best(told: list[Layout], fitted: Mapping[str, Layout]) -> Layout:
     for name in ("trades", "rates", "prices", "bonds", "sources", "reorganisations"):
         if name in names:
             return fitted[name]
+    if names == {"halts", "suspensions"}:
+        # A halt lasts from one time of day to another, a suspension whole days.
+        cells = (
+            cell for line, row in islice(told[0].sheet.rows(), HEAD_ROWS) if line > told[0].header_line for cell in row
+        )
+        return fitted[
+            "halts" if any(re.search(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d", cell) for cell in cells) else "suspensions"
+        ]
     if len(told) > 1:
         raise _Misfit(f"these columns fit the tables {' and '.join(sorted(names))}. Say which with --kind")
     return told[0]
@@ -223,8 +239,8 @@ def _wide(sheet: Sheet, asked: Sequence[Table], line: int, header: Sequence[str]
         return None
     if options.id and len(others) == 1:
         return None
-    given = {"source": source} if (source := sheet.given.get("source") or options.source) else {}
-    return Layout(sheet, table, header, line, stamps, given, (subject, figure, others))
+    sparse = figure if table.name in ("dividends", "splits") else None
+    return Layout(sheet, table, header, line, stamps, sheet.given, (subject, figure, others), sparse)
 
 
 def _beside(layout: Layout, options: Options) -> list[Layout]:

@@ -9,7 +9,7 @@ from itertools import chain
 from zoneinfo import ZoneInfo
 
 from indexcore.errors import InputError
-from indexcore.files.cells import BLANKS, Block, Cells, Context, trimmed
+from indexcore.files.cells import Block, Cells, Context, trimmed
 from indexcore.files.dates import Dates
 from indexcore.files.headings import key
 from indexcore.files.known import Known, pair_named
@@ -21,11 +21,11 @@ from indexcore.model.clock import moscow_day
 from indexcore.model.observations import Split
 from indexcore.model.reference import Instrument
 
-_CELLS_AT_A_TIME = 60_000
+_CELLS_AT_A_TIME = 24_000
 _DATE_FIELDS = re.compile(r"date|time|start|end|through|maturity|first_coupon|frozen_from|.+_(?:date|on)")
 #: The exchange's CSV has further blocks below the table.
 _NEXT_BLOCK = re.compile(r"[a-z]+\.cursor|dataversion")
-_ZERO = re.compile(r"0+(?:[.,]0*)?")
+_TEXT_FIELDS = {"id", "name", "issuer", "label", "source", "industry", "member_of", "successor"}
 _SAMPLE = 3
 
 
@@ -60,6 +60,7 @@ class Reading:
             Numbers(options.decimal, layout.sheet.usual_mark, self._every_cell),
             Dates(options.date_order, ZoneInfo(options.timezone), moscow_day(now), self._every_date),
             headings,
+            layout.wide[:2] if layout.wide else ("", ""),
         )
         if self._given.get("id") == "":
             self._given["id"] = self._id_from_name()
@@ -73,7 +74,7 @@ class Reading:
         self.understood = Understood(
             self._sheet.origin,
             layout.table.name,
-            self._sheet.format + ("" if layout.header_line or self._sheet.unit == "entry" else ", no header"),
+            self._sheet.format + (", no header" if layout.header_is_implied else ""),
             fields,
             [] if layout.sparse else unread,
             notes=self._context.notes,
@@ -114,7 +115,10 @@ class Reading:
         )
 
     def _every_cell(self) -> Iterator[str]:
-        return chain.from_iterable(chain.from_iterable(rows for _, rows in self._runs()))
+        layout = self._layout
+        positions = [position for name, position in layout.columns.items() if name not in _TEXT_FIELDS]
+        positions += layout.wide[2] if layout.wide else ()
+        return (row[position] for _, rows in self._runs() for position in positions for row in rows)
 
     def _every_date(self) -> Iterator[str]:
         columns = self._layout.columns
@@ -179,11 +183,9 @@ class Reading:
             cells = self._melted(lines, fields, columns) if layout.wide else Cells(self._context, lines, fields)
             given = {name: [value] * len(cells) for name, value in self._given.items()}
             cells = Cells(self._context, cells.lines, {**cells.columns, **given})
-            if sparse := layout.sparse or (
-                layout.wide and layout.table.name in ("dividends", "splits") and layout.wide[1]
-            ):
-                texts = [trimmed(text) for text in cells.columns[sparse]]
-                cells = cells.where([text.lower() not in BLANKS and not _ZERO.fullmatch(text) for text in texts])
+            if layout.sparse:
+                cells = cells.where([not blank for blank in cells.blank(layout.sparse)])
+                cells = cells.where([not zero for zero in cells.zero(layout.sparse)])
             yield cells
 
     def _melted(self, lines: list[int], stamps: dict[str, Sequence[str]], columns: list[tuple[str, ...]]) -> Cells:

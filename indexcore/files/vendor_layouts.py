@@ -15,7 +15,7 @@ _SHAPES = {
     "D": r"\d{6}|\d{8}|\d{1,4}[-./]\d{1,2}[-./]\d{1,4}",
     "M": r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}[T ]\d{1,2}:\d\d\S*",
     "T": r"0|\d{5,6}|\d{1,2}:\d\d(?::\d\d)?",
-    "N": r"\d[\d.,\s]*",
+    "N": r"\d[\d.,\s]*(?:[eE][-+]?\d+)?",
     "W": r".*[^\W\d].*",
     "P": r"\d{1,2}|[A-Za-z]{1,7}",
     "0": "0",
@@ -43,9 +43,9 @@ def is_row_of_figures(cells: Sequence[str]) -> bool:
     return any(dated) and any(re.fullmatch(_SHAPES["N"], c) and not d for c, d in zip(cells, dated, strict=False))
 
 
-def implied_header(rows: Sequence[Sequence[str]]) -> list[str] | None:
+def implied_header(first: Sequence[str]) -> list[str] | None:
     """The header that the first row's cells imply. The later rows are held to it like any others."""
-    cells = list(rows[0])
+    cells = list(first)
     while not cells[-1]:
         cells.pop()
     for shapes, header in _HEADERLESS.items():

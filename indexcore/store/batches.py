@@ -178,7 +178,7 @@ class Batch:
                       ORDER BY s.origin, s.line"""
         if not keep and (clash := rows(self.connection, clashes)):
             raise InputError(self._clash_message(table, clash[0]._mapping, clash[1]._mapping))
-        execute(self.connection, f"DELETE FROM {staged} s USING ({ranked}) r WHERE r.n > 1 AND s.ctid = r.place")
+        self._drop(table, f"SELECT place FROM ({ranked}) r WHERE n > 1")
 
     def _clash_message(self, table: Table, first: Mapping[Any, Any], second: Mapping[Any, Any]) -> str:
         here, there = (self.place(row["origin"], row["line"]) for row in (second, first))
@@ -198,8 +198,9 @@ class Batch:
     def _insert(self, table: Table, id: int) -> int:
         connection, staged, name = self.connection, self.staging_table(table.kind), table.name
         replaced = outdated = 0
-        if scalar(connection, f"SELECT count(*) FROM {staged} s JOIN {name} t ON {table.same_key('s', 't')}"):
-            repeating = self._drop_unchanged(table)
+        if scalar(connection, f"SELECT true FROM {name} LIMIT 1"):
+            unchanged = f"{_latest_version(table)} AND {_same_content(table, 't')}"
+            repeating = self._drop(table, f"SELECT s.ctid FROM {staged} s JOIN {name} t ON {unchanged}")
             outdated = self._drop_outdated(table, repeating)
             replaced, corrections = self._replacements(table, "true", _CORRECTIONS_SHOWN)
             self.receipt.corrections += [(old, new) for _, old, new in corrections]
@@ -212,16 +213,19 @@ class Batch:
         )
         if added >= _ANALYZE_ROWS:
             execute(connection, f"ANALYZE {name}")
-        unchanged = self.staged[table.kind] - added - outdated
-        self.receipt.counts[name] = Counts(added - replaced, replaced, unchanged, outdated)
+        repeated = self.staged[table.kind] - added - outdated
+        self.receipt.counts[name] = Counts(added - replaced, replaced, repeated, outdated)
         return added
 
-    def _drop_unchanged(self, table: Table) -> list[int]:
-        """Returns the origins that had such rows."""
-        sql = f"""WITH dropped AS (DELETE FROM {self.staging_table(table.kind)} s USING {table.name} t
-                                   WHERE {_latest_version(table)} AND {_same_content(table, "t")} RETURNING s.origin)
+    def _drop(self, table: Table, places: str, **parameters: object) -> list[int]:
+        """Deletes the staged rows whose ctid the query `places` gives, and returns their origins.
+
+        From an array they go in the order of the pages. In a join's order each would have its page read again.
+        """
+        sql = f"""WITH dropped AS (DELETE FROM {self.staging_table(table.kind)}
+                                   WHERE ctid = ANY (ARRAY({places})) RETURNING origin)
                   SELECT DISTINCT origin FROM dropped"""
-        return [origin for (origin,) in rows(self.connection, sql)]
+        return [origin for (origin,) in rows(self.connection, sql, **parameters)]
 
     def _drop_outdated(self, table: Table, repeating: list[int]) -> int:
         """Rows of old files that equal a version which has since been corrected."""
@@ -230,12 +234,14 @@ class Batch:
         if rules is None or rules.revert or table.kind is DefinitionVersion:
             return 0
         old = [*repeating, *(number for origin, number in self._origin_numbers.items() if origin in rules.seen)]
+        if not old:
+            return 0
         is_outdated = f"""s.origin = ANY(:old) AND EXISTS (
             SELECT FROM {table.name} v WHERE {table.same_key("s", "v")} AND {_same_content(table, "v")})"""
         count, found = self._replacements(table, is_outdated, 1, old=old)
         self.receipt.outdated += [(place, row, standing) for place, standing, row in found]
         if count:
-            execute(self.connection, f"DELETE FROM {self.staging_table(table.kind)} s WHERE {is_outdated}", old=old)
+            self._drop(table, f"SELECT s.ctid FROM {self.staging_table(table.kind)} s WHERE {is_outdated}", old=old)
         return count
 
     def _replacements(
@@ -293,7 +299,8 @@ def _latest_version(table: Table) -> str:
 
 
 def _same_content(table: Table, alias: str) -> str:
-    return f"{table.content('s')} IS NOT DISTINCT FROM {table.content(alias)}"
+    # Without the CASE the planner expects one match, and picks nested loops that are quadratic on a repeated file.
+    return f"CASE WHEN {table.content('s')} IS NOT DISTINCT FROM {table.content(alias)} THEN true END"
 
 
 def as_record(kind: type[Any], values: Iterable[Any]) -> Any:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
+from itertools import repeat
+from operator import is_
 
 from indexcore.errors import InputError
 
@@ -42,6 +44,8 @@ def lines(columns: Iterable[Sequence[object]]) -> str:
 
 def _column(values: Sequence[object]) -> Iterable[str]:
     """Ids, dates and sources repeat, and are formatted once each. Equal decimals may differ in digits."""
+    if all(map(is_, values, repeat(values[0]))):
+        return repeat(field(values[0]), len(values))
     types = set(map(type, values))
     if types <= {Decimal, int}:
         return map(str, values)

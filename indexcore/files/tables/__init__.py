@@ -79,8 +79,8 @@ _ALL = (
     Table("coupons", "id date amount", "source", _each(actions.coupons), other_names="купоны", by_name_only=True),
     Table(
         "redemptions",
-        "id date",
-        "amount price_pct",
+        "id date amount",
+        "price_pct",
         _each(actions.redemptions),
         {"price_pct": "price"},
         "amortisation amortization amortisations amortizations погашения",

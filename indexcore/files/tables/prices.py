@@ -8,7 +8,7 @@ from itertools import compress
 from typing import TypeVar
 
 from indexcore.engine.rates import ROUBLE, role
-from indexcore.files.cells import CLOCK_SLACK, Block, Cells, currency_code, trimmed
+from indexcore.files.cells import CLOCK_SLACK, Block, Cells, currency_code, source_name
 from indexcore.files.known import pair_named
 from indexcore.files.numbers import without_single_precision_noise
 from indexcore.files.tables import actions
@@ -24,7 +24,6 @@ MAIN_BOARD = "CETS"
 _OTHER_CURRENCY_BOARDS = {"CNGD", "SDBP", "LICU", "SPEC", "FIXS", "FIXN", "WAPS", "WAPN", "AUCB"}
 #: The Bank of Russia sets a rate ahead of its longest holiday.
 _OFFICIAL_RATE_LEAD = timedelta(days=14)
-_ZERO = re.compile(r"0+(?:[.,]0*)?")
 
 
 def prices(chunks: Iterable[Cells]) -> Iterator[Block]:
@@ -40,11 +39,12 @@ def _observations(chunks: Iterable[Cells], subject: str, figure: str) -> Iterato
     for chunk in chunks:
         for cells, ids, is_pair in split_by_subject(_traded(on_main_board(chunk), figure), subject):
             stamps, values = timing.stamps(cells), _figures(cells, figure)
-            timed = [type(stamp) is datetime for stamp in stamps]
-            for keep in (timed, [not each for each in timed]):
-                if any(keep):
-                    part = (cells.where(keep), _kept(ids, keep), _kept(stamps, keep), _kept(values, keep))
-                    yield from _rates(*part, subject) if is_pair else _prices(*part)
+            parts = [(cells, ids, stamps, values)]
+            if len(set(map(type, stamps))) > 1:
+                keeps = ([type(stamp) is kind for stamp in stamps] for kind in (date, datetime))
+                parts = [(cells.where(k), _kept(ids, k), _kept(stamps, k), _kept(values, k)) for k in keeps]
+            for part in parts:
+                yield from _rates(*part, subject) if is_pair else _prices(*part)
 
 
 def _kept(values: list[Value], keep: Sequence[bool]) -> list[Value]:
@@ -63,8 +63,8 @@ def _traded(cells: Cells, figure: str) -> Cells:
     """Vendors give a day without trades an empty price, or zero."""
     if not (cells.context.sheet.has_gaps or are_bars(cells)):
         return cells
-    zero = (bool(_ZERO.fullmatch(trimmed(text))) and are_bars(cells) for text in cells.columns[figure])
-    return cells.without([any(each) for each in zip(cells.blank(figure), zero, strict=True)], "left out: no price")
+    cells = cells.without(cells.blank(figure), "left out: no price")
+    return cells.without(cells.zero(figure), "left out: no price") if are_bars(cells) else cells
 
 
 def _symbol(cells: Cells, text: str) -> str:
@@ -137,7 +137,8 @@ def _rates(cells: Cells, pairs: list[str], stamps: list[date], values: list[Deci
     def implied(text: str) -> str:
         return (pair_named(_symbol(cells, text)) or ("", ""))[1]
 
-    sources = [own or other for own, other in zip(cells.sources(""), cells.read(name, implied), strict=True)]
+    stated = zip(cells.read("source", source_name, ""), cells.read(name, implied), strict=True)
+    sources = [own or other or cells.context.options.source or "" for own, other in stated]
     for position, (pair, source) in enumerate(zip(pairs, sources, strict=True)):
         if ROUBLE in pair.split("/") and role(source) not in (MOEX, CBR):
             if not source:

@@ -8,7 +8,7 @@ from stdnum import isin
 
 from indexcore.calc.coupons import Schedule
 from indexcore.calc.ratings import notch
-from indexcore.files.cells import BLANKS, Block, Cells, currency_code, free_text, identifier
+from indexcore.files.cells import BLANKS, Block, Cells, currency_code, free_text, identifier, source_name
 from indexcore.files.known import pair_named
 from indexcore.files.sheets import shown
 from indexcore.model.reference import (
@@ -188,13 +188,11 @@ def sources(cells: Cells) -> Block:
     starts, ends = cells.optional_days("start"), cells.optional_days("end")
     backwards = ((end or date.max) < (start or date.min) for start, end in zip(starts, ends, strict=True))
     cells.refuse_any(backwards, "end", "is before the start")
-    names = cells.sources("")
-    cells.refuse_any((not name for name in names), "source", "is empty")
     return cells.block(
         SourceLink,
         id=cells.read("id", subject),
         position=positions,
-        source=names,
+        source=cells.read("source", source_name),
         symbol=cells.read("symbol", identifier),
         market=cells.read("market", identifier, ""),
         start=starts,

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import compress
 
-from indexcore.files.cells import Block, Cells, identifier
+from indexcore.files.cells import Block, Cells, board_code
 from indexcore.files.tables.prices import MAIN_BOARD, on_main_board, split_by_subject
 from indexcore.model.clock import MOSCOW
 from indexcore.model.observations import FILE, FILE_RANK, MOEX, Candle, Halt, Quote, RateQuote, Tape, Trade
@@ -105,7 +105,7 @@ def _trades(cells: Cells, ids: list[str], numbering: _Numbering) -> Block:
     numbered = cells.has("trade_no")
     numbers = cells.read("trade_no", cells.whole_number) if numbered else numbering.numbers(cells, ids, moments)
     if cells.has("board"):
-        boards = cells.read("board", lambda text: identifier(text).upper())
+        boards = cells.read("board", board_code)
     else:
         cells.note(f"no board is named, so these count as order-book trades ({MAIN_BOARD}); --board names another")
         boards = [MAIN_BOARD] * len(cells)
