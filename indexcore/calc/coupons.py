@@ -4,7 +4,7 @@ from calendar import monthrange
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from itertools import count
+from functools import cache
 
 from indexcore.model.numbers import HUNDRED, ZERO
 from indexcore.model.reference import BondTerms, Redemption
@@ -35,19 +35,23 @@ class Schedule:
         self._months = 12 // self._frequency
         last_of_month = monthrange(self._maturity.year, self._maturity.month)[1]
         self._day_of_month = 31 if terms.end_of_month and self._maturity.day == last_of_month else self._maturity.day
+        # Every day of a period asks for the same few dates.
+        self.regular_date = cache(self._regular_date)
 
-    def regular_date(self, periods_back: int) -> date:
+    def _regular_date(self, periods_back: int) -> date:
         year, month = divmod(self._maturity.year * 12 + self._maturity.month - 1 - periods_back * self._months, 12)
         return date(year, month + 1, min(self._day_of_month, monthrange(year, month + 1)[1]))
 
     def periods_back(self, day: date) -> int:
         """How many periods before maturity the last regular date on or before `day` lies."""
         months = (self._maturity.year - day.year) * 12 + self._maturity.month - day.month
-        return next(n for n in count(max(months // self._months, 0)) if self.regular_date(n) <= day)
+        periods = max(months // self._months, 0)
+        return periods if self.regular_date(periods) <= day else periods + 1
 
     def _is_paid(self, regular: date) -> bool:
         issued, first = self._terms.issue_date, self._terms.first_coupon
-        return (issued is None or regular > issued) and (first is None or regular >= first)
+        # A long first period needs both its ends; with one alone, interest would accrue and never be paid.
+        return issued is None or (regular > issued and (first is None or regular >= first))
 
     def coupon_dates(self, after: date, through: date) -> list[date]:
         if not self._rate:
@@ -56,7 +60,7 @@ class Schedule:
         return [day for day in map(self.regular_date, periods) if self._is_paid(day)]
 
     def interest(self, day: date, *, before_payment: bool = False) -> Decimal:
-        """Interest on a face of one since the last coupon. On a coupon date it is zero, or the coupon before it is paid."""
+        """Interest on a face of one since the last coupon. On a coupon date: zero, or before payment the coupon."""
         if not self._rate or day > self._maturity:
             return ZERO
         periods = self.periods_back(day)

@@ -39,7 +39,7 @@ class Market:
                 self._records[type(record)].append(record)
         #: A pro-forma base for a day still to come is judged on the prices up to this one.
         self.priced_through = date.max
-        self._winners: dict[Hashable, Any] = {}
+        self._winners: dict[tuple[type, str, tuple[str, ...]], Any] = {}
         self._calendars: dict[str, Calendar | None] = {}
 
     def all(self, kind: type[Kind]) -> list[Kind]:

@@ -32,13 +32,16 @@ class Marks:
         if stopped := self._stopped(id, view.day):
             last = self._carried(id, view.day, view.closes_through)
             return last and last._replace(state=stopped)
+        closes, day = self._market.closes, view.day
+        if view.closes_through == day and (price := closes.on(day).get(id)) is not None:
+            return Mark(id, price, "traded", *closes.origin(day, id), day)
         venue = self._market.venue_calendar(id, self._calendar)
         if view.at and (quote := self._last_trade(id, view)):
             state: MarkState = "stale" if self._is_overdue(venue, view, quote) else "traded"
             return Mark(id, quote.price, state, quote.source, quote.rank, quote.time)
         mark = self._carried(id, view.day, view.closes_through)
-        if mark is None or mark.observed == view.day:
-            return mark
+        if mark is None:
+            return None
         if self._has_missed_a_close(id, mark.observed, view, venue) or self._is_overdue(venue, view, None):
             return mark._replace(state="stale")
         return mark

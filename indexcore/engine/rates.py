@@ -44,7 +44,7 @@ class Rates:
         if currency == ROUBLE:
             return _SAME
         rate = self._latest(currency, ROUBLE, {CBR}, day, self._rules.official_max_age_days)
-        return rate and _directed(_used(rate), currency)
+        return _directed(_used(rate), currency) if rate else None
 
     def _convert(self, source: str, target: str, view: View) -> Conversion:
         if source == PENCE:
@@ -67,7 +67,7 @@ class Rates:
         pick = self._rouble if ROUBLE in (source, target) else self._other
         overridden = None if view.at else self._latest(source, target, {OPERATOR}, view.closes_through, 0)
         used = _used(overridden) if overridden else pick(source, target, view)
-        return used and _directed(used, source)
+        return _directed(used, source) if used else None
 
     def _rouble(self, source: str, target: str, view: View) -> RateUsed | None:
         """The exchange's price while it serves, else the Bank of Russia's rate set on the day."""
@@ -80,7 +80,7 @@ class Rates:
             if exchange := self._latest(source, target, {MOEX}, session, 0):
                 return _used(exchange)
         official = self._latest(source, target, {CBR}, day + DAY, self._rules.official_max_age_days, view.at)
-        return official and _used(official, carried=view.at is None and official.day <= day)
+        return _used(official, carried=view.at is None and official.day <= day) if official else None
 
     def _other(self, source: str, target: str, view: View) -> RateUsed | None:
         """A vendor's rate, else the ECB's."""
@@ -88,7 +88,7 @@ class Rates:
             return quote
         day = view.day if view.at else view.closes_through
         rate = self._latest(source, target, None, day, self._rules.max_age_days, view.at)
-        return rate and _used(rate, carried=view.at is None and rate.day < day)
+        return _used(rate, carried=view.at is None and rate.day < day) if rate else None
 
     def _quoted(self, source: str, target: str, view: View, only: str | None = None) -> RateUsed | None:
         if view.at is None:
@@ -101,7 +101,7 @@ class Rates:
             if since <= quote.time <= view.at and only in (None, role(quote.source))
         ]
         last = max(quotes, key=lambda quote: (quote.time, -quote.rank, quote.source), default=None)
-        return last and RateUsed(last.pair, last.rate, last.source, last.rank, last.time)
+        return RateUsed(last.pair, last.rate, last.source, last.rank, last.time) if last else None
 
     def _latest(
         self, one: str, other: str, roles: set[str] | None, through: date, max_age: int, at: datetime | None = None

@@ -116,7 +116,7 @@ def _mark(db: Database, now: datetime, history: History | None) -> None:
             return
         if inputs.has_market_data(connection) or any(published.last_day(connection, code) for code in stored):
             raise InputError(
-                "this workspace has real data, so the demo market cannot go into it. Set INDEXCORE_HOME to another folder"
+                "this workspace has real data, so the demo market cannot go into it. Set another INDEXCORE_HOME"
             )
         missing = set(VENUES) - inputs.venues_with_calendars(connection)
         calendars = [found for venue in sorted(missing) if (found := sessions(venue))]

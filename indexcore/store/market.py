@@ -1,4 +1,4 @@
-"""Loads what the engine needs for some indices over a span of days, and no more: a tick's cost must not grow with history.
+"""Loads what the engine needs for some indices over a span of days. A tick's cost must not grow with history.
 
 Whatever the span, the engine must see every input that bears on its days. That is what lets a day-by-day run, a
 backfill and a later verification agree.
@@ -21,8 +21,10 @@ from indexcore.model import records as r
 from indexcore.model.clock import DAY, moscow
 from indexcore.model.reference import MOSCOW_CURRENCY_MARKET
 from indexcore.model.results import State
+from indexcore.store.batches import as_record
 from indexcore.store.database import rows
 from indexcore.store.inputs import Kind, read
+from indexcore.store.tables import TABLES
 
 #: Longer than any run of holidays, settlement cycle or disagreement between vendors about a date.
 MARGIN = timedelta(days=40)
@@ -62,7 +64,8 @@ def load_history(connection: Connection, known: int, id: str, last: date) -> Mar
 def _add_closes(connection: Connection, closes: Closes, where: str, **parameters: Any) -> None:
     # A row for each day, not for each price: the driver would spend longer on the rows than the engine on the sums.
     sql = f"""SELECT day, source, rank, string_agg(id, chr({ord(_SEPARATOR)})), string_agg(price::text, ' ')
-              FROM closes WHERE {_LIVE} AND {where} GROUP BY day, batch_id, source, rank ORDER BY day, batch_id, source, rank"""
+              FROM closes WHERE {_LIVE} AND {where}
+              GROUP BY day, batch_id, source, rank ORDER BY day, batch_id, source, rank"""
     last_ids, ids = "", list[str]()
     for day, source, rank, joined_ids, prices in rows(connection, sql, **parameters):
         if joined_ids != last_ids:
@@ -96,7 +99,13 @@ class _Loader:
         self.instruments = {each.id: each for each in self._load(r.Instrument, "id = ANY(:ids)")}
 
     def _load(self, kind: type[Kind], where: str, **parameters: Any) -> list[Kind]:
-        found = read(self._connection, kind, where, **self._parameters | parameters)
+        # Where two rows of one batch compete, every load must pick the same one, and a correction follows its original.
+        table = TABLES[kind]
+        order = ", ".join(["known_on NULLS FIRST"] * (kind is r.Dividend) + table.keys("t"))
+        sql = f"SELECT {table.columns} FROM {table.name} t WHERE {_LIVE} AND ({where}) ORDER BY batch_id, {order}"
+        found: list[Kind] = [
+            as_record(kind, row) for row in rows(self._connection, sql, **self._parameters | parameters)
+        ]
         self._records += found
         return found
 
@@ -158,8 +167,7 @@ class _Loader:
     def market(self) -> Market:
         kinds = {each.kind for each in self.instruments.values()}
         self._load_calendars()
-        stopped = {each.id for each in self._load(r.Suspension, "id = ANY(:ids)")}
-        stopped |= {each.id for each in self._records if isinstance(each, r.Reorganisation)}
+        self._load(r.Suspension, "id = ANY(:ids)")
         codes = [versions.code for versions, _ in self._scope.indices]
         self._load(r.Acceptance, "index_code = ANY(:codes) AND day BETWEEN :first AND :last", codes=codes)
         self._load(r.Rejection, "id = ANY(:ids) AND day BETWEEN :first AND :last AND held")
@@ -180,23 +188,31 @@ class _Loader:
             self._load(r.Coupon, "id = ANY(:ids) AND day BETWEEN :early AND :late")
         self._load_rates()
         self._load_trading()
-        return Market(self._records, self._closes(stopped))
+        return Market(self._records, self._closes())
 
     def _load_calendars(self) -> None:
         venues = {MOSCOW_CURRENCY_MARKET, *(each.venue for each in self.instruments.values())}
         names = sorted(venues | {definition.calendar for definition in self._definitions})
         self._load(r.Sessions, "venue = ANY(:venues)", venues=names)
         self._load(r.CalendarDay, "venue = ANY(:venues)", venues=names)
-        for metal in (each for each in self.instruments.values() if each.kind == "commodity"):
+        # Gold's trading opens this calendar for every index that reads it, whether or not the index holds gold.
+        metals = "kind = 'commodity' AND venue = :venue"
+        for id in {
+            each.id
+            for each in read(self._connection, r.Instrument, metals, **self._parameters, venue=MOSCOW_CURRENCY_MARKET)
+        }:
             traded = " OR ".join(
-                f"""EXISTS (SELECT FROM {table} WHERE id = :id AND {_LIVE} AND {column} >= d AT TIME ZONE 'Europe/Moscow'
+                f"""EXISTS (SELECT FROM {table} WHERE id = :id AND {_LIVE}
+                    AND {column} >= d AT TIME ZONE 'Europe/Moscow'
                     AND {column} < (d + interval '1 day') AT TIME ZONE 'Europe/Moscow' OFFSET 0)"""
                 for table, column in (("quotes", "time"), ("trades", "time"), ("candles", "begin"))
             )
-            sql = f"""SELECT d::date FROM generate_series(CAST(:since AS timestamp), CAST(:last AS timestamp), '1 day') d
-                      WHERE {traded}"""
-            days = rows(self._connection, sql, id=metal.id, since=self._scope.first - 14 * DAY, **self._parameters)
-            self._records += [r.CalendarDay(metal.venue, day, True) for (day,) in days]
+            sql = f"""SELECT d::date
+                      FROM generate_series(CAST(:since AS timestamp), CAST(:last AS timestamp), '1 day') d
+                      WHERE EXISTS (SELECT FROM closes WHERE id = :id AND day = d::date AND {_LIVE} OFFSET 0)
+                      OR {traded}"""
+            days = rows(self._connection, sql, id=id, since=self._scope.first - 14 * DAY, **self._parameters)
+            self._records += [r.CalendarDay(MOSCOW_CURRENCY_MARKET, day, True) for (day,) in days]
 
     def _load_rates(self) -> None:
         currencies = {each.currency for each in (*self.instruments.values(), *self._definitions)}
@@ -232,7 +248,8 @@ class _Loader:
         for id, board in sorted({(part.instrument, part.board) for part in self._parts if isinstance(part, Commodity)}):
             # The tape gives last trades too. Ticks fall on whole minutes, so each minute's last is enough.
             sql = f"""SELECT DISTINCT ON (minute) id, time, price, source, rank FROM (
-                          SELECT DISTINCT ON (day, trade_no) *, date_trunc('minute', time - interval '1 microsecond') AS minute
+                          SELECT DISTINCT ON (day, trade_no) *,
+                                 date_trunc('minute', time - interval '1 microsecond') AS minute
                           FROM trades, LATERAL (SELECT (time AT TIME ZONE 'Europe/Moscow')::date AS day) d
                           WHERE id = :id AND board = :board AND time >= :opens AND time < :closes AND {_LIVE}
                           ORDER BY day, trade_no, rank, batch_id DESC) winners
@@ -241,24 +258,42 @@ class _Loader:
             self._records += [r.Quote(*row) for row in found]
         self._load(r.Quote, "id = ANY(:ids) AND time >= :opens AND time < :closes", **hours)
 
-    def _closes(self, stopped: set[str]) -> Closes:
+    def _closes(self) -> Closes:
         closes, parameters = Closes(), self._parameters
         _add_closes(self._connection, closes, "id = ANY(:ids) AND day BETWEEN :first AND :last", **parameters)
-        # Prices to carry: the last before the span, and all those of a stopped share, whose latest may not count.
-        last_before = f"""(id, day) IN (SELECT wanted, (SELECT max(day) FROM closes WHERE id = wanted AND day < :first AND {_LIVE})
-                          FROM unnest(CAST(:ids AS text[])) wanted)"""
-        complete = stopped | closes.on(self._first).keys() - {each.reserve.id for each in self._fixings}
-        lacking = [id for id in parameters["ids"] if id not in complete]
-        if lacking:
-            _add_closes(self._connection, closes, last_before, **parameters | {"ids": lacking})
-        if stopped:
-            _add_closes(
-                self._connection, closes, "id = ANY(:ids) AND day < :first", **parameters | {"ids": sorted(stopped)}
-            )
-        if starts := {
-            part.start.date for part in self._parts if isinstance(part, Equity) and part.history and part.start
-        }:
-            histories = [part.history.id for part in self._parts if isinstance(part, Equity) and part.history]
-            where = "id = ANY(:ids) AND id = ANY(:histories) AND day = ANY(:starts) AND day < :first"
-            _add_closes(self._connection, closes, where, histories=histories, starts=sorted(starts), **parameters)
+        self._add_carried(closes)
+        continued = [part for part in self._parts if isinstance(part, Equity | Commodity) and not part.launch]
+        for id, day in {(part.history.id, part.start.date) for part in continued if part.history and part.start}:
+            if id in parameters["ids"] and day < self._first:
+                _add_closes(self._connection, closes, "id = :id AND day = :day", **parameters, id=id, day=day)
         return closes
+
+    def _add_carried(self, closes: Closes) -> None:
+        """Earlier prices that the span may start from: back to the last that no suspension or freeze makes void."""
+        events = Market(each for each in self._records if isinstance(each, r.Suspension | r.Reorganisation))
+        stops = [(each.id, each.start, each.end) for group in events.suspensions.values() for each in group]
+        stops += [
+            (each.id, each.frozen_from, each.released_on) for group in events.reorganisations.values() for each in group
+        ]
+        priced = (
+            closes.on(self._first).keys() - {id for id, _, _ in stops} - {each.reserve.id for each in self._fixings}
+        )
+        wanted = {(id, self._first - DAY) for id in self._parameters["ids"] if id not in priced}
+        for release in events.releases.between(date.min, self._first):
+            assert release.released_on
+            wanted |= {(id, release.released_on - DAY) for id in (release.id, release.successor) if id}
+        if not wanted:
+            return
+        where = f"""(id, day) IN (
+            SELECT w.id, c.day FROM unnest(CAST(:wanted AS text[]), CAST(:eves AS date[])) w (id, eve), LATERAL (
+                SELECT day FROM closes WHERE id = w.id AND day <= w.eve AND day >= coalesce((
+                    SELECT day FROM closes v WHERE id = w.id AND day <= w.eve AND {_LIVE} AND NOT EXISTS (
+                        SELECT FROM unnest(CAST(:stopped AS text[]), CAST(:starts AS date[]), CAST(:ends AS date[]))
+                        s (id, first, last) WHERE s.id = v.id AND v.day BETWEEN s.first AND coalesce(s.last, v.day))
+                    ORDER BY day DESC LIMIT 1), '-infinity') OFFSET 0) c)"""
+        arrays = _columns(("wanted", "eves"), wanted) | _columns(("stopped", "starts", "ends"), stops)
+        _add_closes(self._connection, closes, where, **self._parameters, **arrays)
+
+
+def _columns(names: Sequence[str], table: Collection[Sequence[object]]) -> dict[str, list[object]]:
+    return {name: [row[position] for row in table] for position, name in enumerate(names)}

@@ -54,7 +54,7 @@ class DemoFeed:
         return tuple(Listing(each.id, each.id, each.kind, each.currency, each.venue) for each in instruments)
 
     def fetch(self, request: Request) -> Iterator[Record]:
-        """A listing that the demo market does not have gives nothing."""
+        """A listing that the demo market does not have gives nothing. REFERENCE includes ratings and the universe."""
         want, moment, wanted = request.want, request.moment, {each.symbol for each in request.listings}
         horizon = moscow_day(moment) + timedelta(days=NOTICE_DAYS if want == Want.ACTIONS else 0)
         first, last = max(request.first, OutsideGold.first_day), min(request.last, horizon, LAST_DAY)
@@ -72,8 +72,7 @@ class DemoFeed:
                 for quote in self._quotes(securities, pairs, day, moment):
                     latest[quote.id if isinstance(quote, Quote) else quote.pair] = quote
             yield from latest.values()
-        else:
-            of_day = {Want.CLOSES: self._closes, Want.BARS: self._quotes, Want.TAPE: self._tape}[want]
+        elif of_day := {Want.CLOSES: self._closes, Want.BARS: self._quotes, Want.TAPE: self._tape}.get(want):
             for day in _days(first, last):
                 yield from of_day(securities, pairs, day, moment)
 
