@@ -9,10 +9,12 @@ from indexcore.definitions.schema import Fixing
 from indexcore.errors import Held, IndexcoreError, InputError
 from indexcore.files.export.coming import ComingEvent, coming_events
 from indexcore.files.export.constituents import Constituent, constituents
-from indexcore.jobs import spans
+from indexcore.jobs import review, spans
+from indexcore.jobs.tables import covers
 from indexcore.model.clock import DAY
 from indexcore.model.results import State
 from indexcore.store import inputs, published, states
+from indexcore.store.database import Database
 
 HORIZON = timedelta(days=30)
 
@@ -83,14 +85,23 @@ def outlook(connection: Connection, code: str, state: State) -> Outlook:
 def of_series(connection: Connection, series: str, day: date | None, *, opening: bool = False) -> list[Constituent]:
     """The rows of an index or of one of its series: at the close of `day`, or at the opening after it."""
     versions = inputs.definition(connection, series)
-    state, wanted = state_at(connection, versions.code, day), series.strip().upper()
+    state = state_at(connection, versions.code, day)
     if opening:
         ahead = outlook(connection, versions.code, state)
         if ahead.no_opening:
             raise Held(f"{versions.code} has no opening constituents after {state.day}: {ahead.no_opening}")
     rows = ahead.opening if opening else closing(connection, versions.code, state.day)
-    return [each for each in rows if wanted in (versions.code, each.series, each.level_series)]
+    return [each for each in rows if covers(series, each.series)]
 
 
 def _known_to(connection: Connection, code: str, publication: int) -> int:
     return published.publications(connection, code, id=publication)[0].known_through
+
+
+def next_review(db: Database, code: str) -> date | None:
+    """The next day after whose close a base changes, by the schedule or by a decision."""
+    with db.snapshot() as connection:
+        code = inputs.definition(connection, code).code
+        state = state_at(connection, code, None)
+        soon = outlook(connection, code, state).review_day
+    return soon or review.next_review_day(db, code, state.day + DAY)

@@ -1,13 +1,13 @@
 """Reading the record in bulk, for files and pages."""
 
 from collections.abc import Collection
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from indexcore.store.database import rows
+from indexcore.store.database import rows, scalar
 
 
 class Closes(NamedTuple):
@@ -40,3 +40,48 @@ def calculated_days(
     sql = """SELECT day, max(publication_id) FROM current_states
              WHERE index_code = :code AND day BETWEEN :first AND :last GROUP BY day ORDER BY day DESC LIMIT :newest"""
     return dict(reversed(rows(connection, sql, code=code, first=first, last=last, newest=newest)))
+
+
+def names(connection: Connection) -> dict[str, str]:
+    """Of every index by code, in the order in which they were defined, without loading their definitions."""
+    sql = """SELECT code, (array_agg(body ORDER BY effective DESC NULLS LAST, batch_id DESC))[1]::json ->> 'name'
+             FROM definitions GROUP BY code ORDER BY min(batch_id), code"""
+    return dict(rows(connection, sql))
+
+
+def changes_by_notice(connection: Connection, code: str) -> dict[int, int]:
+    """How many values each restatement changed."""
+    sql = """SELECT id, (SELECT count(*) FROM changes WHERE publication_id = p.id)
+             FROM publications p WHERE index_code = :code AND kind = 'restatement'"""
+    return dict(rows(connection, sql, code=code))
+
+
+def last_published_at(connection: Connection, code: str) -> datetime | None:
+    sql = "SELECT published_at FROM publications WHERE index_code = :code ORDER BY id DESC LIMIT 1"
+    found: datetime | None = scalar(connection, sql, code=code)
+    return found
+
+
+class Milestone(NamedTuple):
+    index_code: str
+    day: date
+    #: launch, review, reset, edition, parameters or restatement.
+    kind: str
+    #: The series concerned, or a restatement's reason.
+    text: str
+
+
+def milestones(connection: Connection, codes: Collection[str], newest: int | None = None) -> list[Milestone]:
+    """What marks a chart, newest first. A restatement is dated by the first day that it changed."""
+    sql = """SELECT index_code, day, cause, string_agg(series, ', ' ORDER BY series)
+             FROM current_baskets
+             WHERE publication_id = ANY(ARRAY(
+                 SELECT id FROM publications WHERE index_code = ANY(:codes) AND kind <> 'tick'))
+               AND cause <> 'split'
+             GROUP BY index_code, day, cause
+             UNION ALL
+             SELECT index_code, coalesce((SELECT min(day) FROM changes WHERE publication_id = p.id), first_day),
+                    kind, reason
+             FROM publications p WHERE index_code = ANY(:codes) AND kind = 'restatement'
+             ORDER BY 2 DESC, 1, 3 LIMIT :newest"""
+    return [Milestone(*row) for row in rows(connection, sql, codes=list(codes), newest=newest)]

@@ -1,0 +1,9 @@
+"""indexcore from Python: read a workspace, or calculate an index from frames with no database.
+
+Results are pandas frames whose numbers are exact Decimals. Expected failures raise `indexcore.errors.IndexcoreError`.
+"""
+
+from indexcore.api.calculation import Calculation, calculate
+from indexcore.api.workspace import Workspace, connect
+
+__all__ = ["Calculation", "Workspace", "calculate", "connect"]

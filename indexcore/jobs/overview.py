@@ -1,0 +1,117 @@
+"""Many indices at a glance. The cost follows the number shown, not the number defined."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+
+from indexcore.definitions.schema import Definition, Fixing
+from indexcore.files.export.performance import change, performance
+from indexcore.jobs.alerts import IDLE
+from indexcore.jobs.status import IndexStatus, Problem, status
+from indexcore.model.calendar import Calendar
+from indexcore.model.clock import DAY, moscow, moscow_day
+from indexcore.store import alerts, inputs, reports
+from indexcore.store.database import Database
+from indexcore.store.reports import Closes
+
+#: A year of closes, with room to spare.
+_CLOSES = 275
+_PERIODS = ("1M", "YTD", "1Y")
+_LONGEST_HOLIDAY = 20 * DAY
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    code: str
+    name: str
+    kind: str
+    currency: str
+    series: tuple[str, ...]
+    state: str
+    note: str
+    #: The newest value: a tick if it has a `time`, else a close. The change is from the close before it.
+    value: Decimal | None
+    date: date | None
+    time: datetime | None
+    flags: tuple[str, ...]
+    change: Decimal | None
+    relative_change: Decimal | None
+    next_due: datetime | None
+    problems: list[Problem]
+    returns: dict[str, Decimal]
+    closes: Closes
+
+
+@dataclass(frozen=True, slots=True)
+class Overview:
+    demo: bool
+    #: How many indices match.
+    total: int
+    indices: list[Summary]
+    #: The open alerts of the indices that are not shown, by code. The watchdog keeps them up to date.
+    elsewhere: list[tuple[str, Problem]]
+
+
+def overview(db: Database, now: datetime, *, search: str = "", offset: int = 0, limit: int) -> Overview:
+    """`search` is looked for in codes and names."""
+    with db.snapshot() as connection:
+        demo, open_alerts = inputs.is_demo(connection), alerts.unresolved(connection)
+        wanted = search.strip().casefold()
+        matching = [code for code, name in reports.names(connection).items() if wanted in f"{code} {name}".casefold()]
+    shown = matching[offset : offset + limit]
+    elsewhere = [
+        (each.index_code, Problem(each.kind, each.subject, each.day, each.message, each.run_url, each.id))
+        for each in open_alerts
+        if each.kind != IDLE and each.index_code not in shown
+    ]
+    return Overview(demo, len(matching), summaries(db, now, shown), elsewhere)
+
+
+def summaries(db: Database, now: datetime, codes: list[str]) -> list[Summary]:
+    found = {each.code: each for each in status(db, now).indices}
+    with db.snapshot() as connection:
+        today, closes = moscow_day(now), reports.closes(connection, codes, newest=_CLOSES)
+        definitions = {code: versions.on(today) for code, versions in inputs.definitions(connection, codes).items()}
+        calendars = {name: inputs.calendar(connection, name) for name in {e.calendar for e in definitions.values()}}
+    return [
+        _summary(found[code], each, closes.get(code, Closes([], [])), _next_due(each, calendars[each.calendar], now))
+        for code in codes
+        for each in [definitions[code]]
+    ]
+
+
+def _summary(index: IndexStatus, definition: Definition, closes: Closes, next_due: datetime | None) -> Summary:
+    latest = index.latest
+    earlier = [value for day, value in zip(*closes, strict=True) if latest and day < latest.day]
+    periods = performance(*closes).periods if closes.days else []
+    return Summary(
+        code=index.code,
+        name=index.name,
+        kind=definition.kind,
+        currency=index.currency,
+        series=definition.series,
+        state=index.state,
+        note=index.note or (latest.note if latest else ""),
+        value=latest.value if latest else None,
+        date=latest.day if latest else None,
+        time=latest.at if latest else None,
+        flags=latest.flags if latest else (),
+        change=latest.value - earlier[-1] if latest and earlier else None,
+        relative_change=change(earlier[-1], latest.value) if latest and earlier else None,
+        next_due=next_due if latest else None,
+        problems=index.problems,
+        returns={each.name: each.total_return for each in periods if each.name in _PERIODS},
+        closes=closes,
+    )
+
+
+def _next_due(definition: Definition, calendar: Calendar, now: datetime) -> datetime | None:
+    today, schedule = moscow_day(now), definition.schedule
+    for day in calendar.between(today - DAY, today + _LONGEST_HOLIDAY):
+        if isinstance(definition, Fixing):
+            moments = [moscow(day, definition.due_at)]
+        else:
+            moments = [*schedule.ticks(day), schedule.close_due(day)]
+        if coming := [moment for moment in moments if moment > now]:
+            return coming[0]
+    return None

@@ -1,0 +1,43 @@
+"""The web application. It knows nothing of Airflow: the login and the database are given to it."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+
+from indexcore.errors import Held, IndexcoreError, InputError, StoreError
+from indexcore.store.database import Database
+from indexcore.web import json_api, page
+from indexcore.web.replies import as_json
+
+#: An InputError here is always about something that was asked for and does not exist.
+_STATUSES = {InputError: 404, Held: 409, StoreError: 503, IndexcoreError: 500}
+
+
+def create_app(
+    database: Callable[[], Database],
+    login: Callable[..., object],
+    clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+) -> FastAPI:
+    """`login` is a FastAPI dependency that refuses a stranger. Every route has it."""
+    # FastAPI's own documentation routes would skip the dependency.
+    app = FastAPI(title="indexcore", version="1", dependencies=[Depends(login)], openapi_url=None)
+    app.state.database, app.state.clock = database, clock
+    app.include_router(json_api.router)
+    app.include_router(page.router)
+    for kind, status in _STATUSES.items():
+        app.add_exception_handler(kind, partial(_failure, status))
+    app.add_exception_handler(RequestValidationError, _bad_argument)
+    return app
+
+
+async def _failure(status: int, _: Request, error: Exception) -> Response:
+    return as_json({"detail": str(error)}, status)
+
+
+async def _bad_argument(_: Request, error: Exception) -> Response:
+    assert isinstance(error, RequestValidationError)
+    faults = [f"{each['loc'][-1]}: {each['msg'].removeprefix('Value error, ')}" for each in error.errors()]
+    return as_json({"detail": "; ".join(faults)}, 422)

@@ -1,0 +1,40 @@
+// What needs a person, each with the way to the run behind it.
+
+import { h, tag } from "./dom.js";
+import { day, words } from "./format.js";
+import { address, airflowLink } from "./server.js";
+
+const GRAVE = ["held", "verification"];
+const MOST_SHOWN = 30;
+
+/** A run that never happened has no address, so the link is to its DAG. */
+function link({ kind, subject, run_url }, indexKind) {
+  if (run_url) return airflowLink(run_url, "Open the run");
+  if (kind === "restatement-due" || kind === "approval") return airflowLink("../dags/indexcore_restate", "Restate");
+  if (!["late", "missed-run", "held"].includes(kind)) return null;
+  const dag = indexKind === "fixing" ? "fixing" : /^(close|review|history)/.test(subject) ? "close" : "hourly";
+  return airflowLink(`../dags/indexcore_${dag}/runs`, "Open the runs");
+}
+
+/** `found` is a list of [code, problem, the index's kind]. */
+export function attention(found) {
+  const gravestFirst = found.toSorted((a, b) => GRAVE.includes(b[1].kind) - GRAVE.includes(a[1].kind));
+  return h(
+    "section.panel.attention",
+    h("header", h("h2", "Needs attention"), h("span.soft", String(found.length))),
+    h(
+      "ul.feed",
+      gravestFirst.slice(0, MOST_SHOWN).map(([code, problem, kind]) =>
+        h(
+          "li",
+          h("a.code", { href: address(code) }, code),
+          tag(words(problem.kind), GRAVE.includes(problem.kind) ? "bad" : "warning"),
+          h("span.grow", problem.message.split("`").map((text, n) => (n % 2 ? h("code", text) : text))),
+          h("span.soft", day(problem.day)),
+          link(problem, kind),
+        ),
+      ),
+      found.length > MOST_SHOWN && h("li.soft", `${found.length - MOST_SHOWN} more: see `, h("code", "indexcore status")),
+    ),
+  );
+}

@@ -1,0 +1,74 @@
+// One index: its newest value, and a tab for each side of it.
+
+import { attention } from "./attention.js";
+import { constituentsTab, parametersTab, reviewTab } from "./bases.js";
+import { fill, h, later } from "./dom.js";
+import { eventsTab } from "./events.js";
+import { explainTab } from "./explain.js";
+import { filesTab } from "./files.js";
+import { asOf, change, clock, flags, grouped, state, weekday, words } from "./format.js";
+import { performanceTab } from "./performance.js";
+import { address, apiPath, get } from "./server.js";
+
+const HOLDERS = ["equity", "bond", "composite"];
+/** `live` tabs are drawn again when something is published. The others wait, as someone may be reading them. */
+const TABS = {
+  performance: { title: "Performance", draw: performanceTab, live: true },
+  constituents: { title: "Constituents", draw: constituentsTab },
+  parameters: { title: "Divisors and coefficients", draw: parametersTab, kinds: [...HOLDERS, "commodity"] },
+  review: { title: "Next review", draw: reviewTab, kinds: HOLDERS },
+  events: { title: "Events", draw: eventsTab },
+  explain: { title: "Explain", draw: explainTab },
+  files: { title: "Downloads", draw: filesTab },
+};
+
+function headline(index) {
+  const next = index.next_due && ` · next ${clock(index.next_due)}, ${weekday(index.next_due)}`;
+  return [
+    h(
+      "header.headline",
+      h(
+        "div",
+        h(".row", h("h1", index.code), state(index.state), flags(index.flags)),
+        h("p.soft", [index.name, words(index.kind), index.currency].filter(Boolean).join(" · ")),
+      ),
+      h(".latest", h(".row.quote", h("span.level", grouped(index.value)), change(index)), h("p.soft", asOf(index), next)),
+    ),
+    index.problems.length > 0 && attention(index.problems.map((problem) => [index.code, problem, index.kind])),
+  ];
+}
+
+export function indexView(code) {
+  const [head, tabs, body] = [h(".stack"), h("nav.tabs", { "aria-label": "Views of the index" }), h("div")];
+  let [index, name, query] = [null, "performance", {}];
+
+  function drawTab() {
+    const offered = Object.entries(TABS).filter(([, tab]) => tab.kinds?.includes(index.kind) ?? true);
+    if (!offered.some(([key]) => key === name)) name = "performance";
+    fill(tabs, offered.map(([key, tab]) => h("a", { href: address(index.code, key), "aria-current": key === name && "page" }, tab.title)));
+    fill(body, later(() => TABS[name].draw(index, query)));
+  }
+
+  async function refresh() {
+    const now = await get(apiPath(code));
+    const before = index;
+    index = now;
+    if (JSON.stringify(now) !== JSON.stringify(before)) fill(head, headline(now));
+    if (!before) drawTab();
+    else if (now.publication !== before.publication && TABS[name].live) {
+      const asked = query;
+      // Swapped in once it is ready, so the page neither blinks nor scrolls.
+      const content = await TABS[name].draw(now, asked).catch((error) => ((index = before), Promise.reject(error)));
+      if (asked === query) fill(body, h(".stack", content));
+    }
+    return now.demo;
+  }
+
+  function show(tab, given) {
+    [name, query] = [tab, given];
+    if (index) drawTab();
+    return refresh();
+  }
+
+  return { code, element: h(".stack", head, tabs, body), show, refresh };
+}
