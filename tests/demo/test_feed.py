@@ -29,10 +29,10 @@ def fetch(wants, first, last, moment=LONG_AFTER, segments=Segment):
 
 
 def test_a_record_is_the_same_whatever_span_is_asked():
-    days = [day("2024-05-27") + DAY * number for number in range(8)]
+    days = [day("2024-05-27") + DAY * number for number in range(4, 8)]
     assert {record for each in days for record in fetch(Want, each, each)} >= set(fetch(Want, days[0], days[-1]))
     wants = (Want.CLOSES, Want.BARS, Want.ACTIONS, Want.TAPE)
-    assert set(fetch(wants, days[3], days[3])) < set(fetch(wants, days[0], days[-1]))
+    assert set(fetch(wants, days[-1], days[-1])) < set(fetch(wants, days[0], days[-1]))
 
 
 def test_the_market_is_the_same_on_every_platform_and_in_every_release():

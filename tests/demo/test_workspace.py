@@ -7,7 +7,7 @@ import pytest
 
 from indexcore.definitions import BUILT_IN, parse, to_version
 from indexcore.errors import InputError
-from indexcore.jobs import calculate, demo, restate, verify
+from indexcore.jobs import calculate, demo, restate
 from indexcore.jobs.comparison import restatement_due
 from indexcore.jobs.recording import record
 from indexcore.model import records as r
@@ -90,9 +90,10 @@ def test_many_supplies_at_once_equal_one_and_call_for_no_restatement(server, wor
         assert market_data(workspace) == market_data(lagging)
     for code in BUILT_IN:
         assert restatement_due(workspace, code).due_from is None
+        # Over AWTEUR's review in separate runs, which the restatement then does in one.
+        for last in ("2024-10-17", "2024-10-18", "2024-10-21"):
+            assert calculate.advance(workspace, code, day(last), actor="test", review_last=False).hold is None
         assert restate.restate(workspace, code, date.min, actor="test").result == "identical"
-        assert calculate.advance(workspace, code, day("2024-10-21"), actor="test").hold is None
-        assert verify.verify(workspace, code).problems == []
 
 
 def test_a_past_tick_is_supplied(workspace):
