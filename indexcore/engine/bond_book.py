@@ -80,8 +80,10 @@ class BondBook:
         return paid
 
     def _coupon_at_reset(self, before: Accrued, after: Accrued) -> Decimal:
+        # A bond that is called just before a coupon pays the interest so far, not that coupon.
+        latest = after.day + SAME_EVENT_DAYS * DAY if self.face(after.day) else after.day
         for coupon in self._coupons:
-            is_near = before.day - SAME_EVENT_DAYS * DAY < coupon.day <= after.day + SAME_EVENT_DAYS * DAY
+            is_near = before.day - SAME_EVENT_DAYS * DAY < coupon.day <= latest
             # A smaller fall is an amortisation or the vendor's own correction, and must not pay the coupon again.
             if is_near and 0 < coupon.amount <= 2 * (before.amount - after.amount):
                 return coupon.amount

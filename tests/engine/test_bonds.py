@@ -68,6 +68,12 @@ def test_a_small_fall_in_a_vendors_accrued_interest_does_not_pay_the_coupon_agai
     assert levels[3] == levels[2]
 
 
+def test_a_bond_called_just_before_a_vendors_coupon_pays_only_the_interest_so_far():
+    records = [*bond("A", None), *reported("36.1", "36.2"), Coupon("A", day("2025-03-07"), D("36.5"))]
+    index = index_of({"A": [100] * 3}, *records, Redemption("A", WEDNESDAY))
+    assert index.levels() == chained(("1036.2", "1036.1"), ("1036.3", "1036.2"))
+
+
 def test_terms_come_before_a_vendors_accrued_interest():
     index = index_of({"A": [100] * 4}, *bond("A", "3.65", "2045-03-05"), *reported(1, 50, 2, 70))
     assert index.levels() == THROUGH_A_COUPON
