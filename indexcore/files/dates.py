@@ -83,8 +83,15 @@ class Dates:
     """Reads the dates of one sheet. `everything` gives its date cells, and is asked only to settle a doubt."""
 
     def __init__(
-        self, order: DateOrder | None, zone: tzinfo, today: date, everything: Callable[[], Iterable[str]]
+        self,
+        order: DateOrder | None,
+        zone: tzinfo,
+        today: date,
+        everything: Callable[[], Iterable[str]],
+        *,
+        of_bars: bool,
     ) -> None:
+        self._of_bars = of_bars
         self.order = self._given_order = order
         self._because = f"--date-order {order} was given"
         self._zone, self._today, self._everything = zone, today, everything
@@ -211,8 +218,8 @@ class Dates:
             }
             if len(spans) == 1:
                 return self._settle(next(iter(spans)), cell)
-        # 260112, 260113 are neighbouring days, and not the 26th of January in two years.
-        if "ymd" in spans and len(spans) == 2:
+        # Bars dated 260112 and 260113 are of neighbouring days, and not of the 26th of January in two years.
+        if self._of_bars and "ymd" in spans and len(spans) == 2:
             (order, short), (_, long) = sorted(((key, b - a) for key, (a, b) in spans.items()), key=lambda s: s[1])
             if short.days * 5 < long.days:
                 return self._settle(order, previous)

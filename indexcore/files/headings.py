@@ -3,10 +3,19 @@
 import re
 import unicodedata
 
+_UNIT = re.compile(r"[,(] *(usd|eur|rub|chf|руб|₽|€)\.? *\)? *$", re.IGNORECASE)
+
+
+def currency_in(heading: str) -> str:
+    """That of `Price (USD)` or `Цена, руб.`."""
+    unit = found[1].upper() if (found := _UNIT.search(heading[:200])) else ""
+    return {"РУБ": "RUB", "₽": "RUB", "€": "EUR"}.get(unit, unit)
+
 
 def key(heading: str) -> str:
     """Without case, spaces and punctuation: `<CLOSE>`, `Ex-Date` and `Объём` give close, exdate and объем."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading[:200]).casefold()).replace("ё", "е")
+    text = unicodedata.normalize("NFKC", _UNIT.sub("", heading[:200])).casefold()
+    return re.sub(r"[\W_]", "", text).replace("ё", "е")
 
 
 #: Other names of each field. Where a file has two of them, the earlier is read.

@@ -1,14 +1,14 @@
 """Finding a sheet's header, and telling from it which table the sheet is and which column holds what."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from indexcore.errors import InputError
 from indexcore.files import vendor_layouts
 from indexcore.files.cells import trimmed
-from indexcore.files.headings import is_known, key, keys_of
+from indexcore.files.headings import currency_in, is_known, key, keys_of
 from indexcore.files.options import HEAD_ROWS, Options
 from indexcore.files.sheets import Row, Sheet, shown
 from indexcore.files.tables import TABLES, Table
@@ -51,17 +51,17 @@ def layouts_of(sheet: Sheet, options: Options) -> list[Layout]:
     head = [(line, [trimmed(cell) for cell in cells]) for line, cells in islice(_filled(sheet), HEAD_ROWS)]
     if not head:
         raise NoTable(f"{sheet.origin}: there is nothing in it")
-    faults = []
+    fits, faults = [], []
     for line, header in _headers(sheet, head, options):
         try:
-            found = _layout(sheet, line, header, options)
+            is_implied = (line, header) not in head and not vendor_layouts.stacked_header(head)
+            fits.append(replace(_layout(sheet, line, header, options), header_is_implied=is_implied))
         except _Misfit as misfit:
             faults.append((sum(map(is_known, header)), line, misfit))
-        else:
-            found = replace(
-                found, header_is_implied=(line, header) not in head and not vendor_layouts.stacked_header(head)
-            )
-            return [found, *_beside(found, options)]
+    if fits:
+        # A title such as "Date, 1 March" passes for the header of a narrow wide table.
+        found = next((each for each in fits if not each.wide), max(fits, key=lambda each: sum(map(bool, each.header))))
+        return [found, *_beside(found, options)]
     if faults:
         known, line, fault = max(faults, key=lambda each: each[0])
         where = f"{sheet.origin}, {sheet.unit} {line}" if line else sheet.origin
@@ -76,8 +76,8 @@ class _Misfit(Exception):
     """A row is not the header of any table."""
 
 
-def _filled(sheet: Sheet) -> "filter[Row]":
-    return filter(lambda row: any(map(trimmed, row[1])), sheet.rows())
+def _filled(sheet: Sheet) -> Iterator[Row]:
+    return (row for row in sheet.rows() if any(map(trimmed, row[1])))
 
 
 def _headers(sheet: Sheet, head: list[tuple[int, list[str]]], options: Options) -> list[tuple[int, list[str]]]:
@@ -142,6 +142,8 @@ def _fitted(sheet: Sheet, table: Table, line: int, header: Sequence[str], option
     columns = _columns(table, header, options)
     offered = {"id": options.id, "pair": options.id, "board": options.board}
     given = {**sheet.given, **{name: value for name, value in offered.items() if value and name not in sheet.given}}
+    for name in columns.keys() & {"price", "amount"}:
+        given |= {"currency": currency} if (currency := currency_in(header[columns[name]])) else {}
     given = {name: value for name, value in given.items() if name in table.fields and name not in columns}
     return Layout(sheet, table, header, line, columns, given)
 

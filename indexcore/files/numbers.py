@@ -60,7 +60,7 @@ class Numbers:
         return value if value else abs(value)
 
     def _value(self, text: str) -> Decimal:
-        if isinstance(text, Native):
+        if isinstance(text, Native) and not text.endswith("%"):
             return Decimal(text)
         readings = _readings(text)
         if not readings:

@@ -52,13 +52,14 @@ class Reading:
         self._layout, self._sheet, self._known = layout, layout.sheet, known
         self._given = dict(layout.given)
         headings = {name: layout.header[position] for name, position in layout.columns.items()}
+        of_bars = "open" in headings or "per" in map(key, layout.header)
         self._context = Context(
             layout.sheet,
             options,
             known,
             now,
             Numbers(options.decimal, layout.sheet.usual_mark, self._every_cell),
-            Dates(options.date_order, ZoneInfo(options.timezone), moscow_day(now), self._every_date),
+            Dates(options.date_order, ZoneInfo(options.timezone), moscow_day(now), self._every_date, of_bars=of_bars),
             headings,
             layout.wide[:2] if layout.wide else ("", ""),
         )

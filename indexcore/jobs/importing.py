@@ -78,4 +78,5 @@ def _stage(batch: Batch, found: Inputs, now: datetime) -> list[str]:
                 split_places[split.id, split.day] = f"{sheet.origin}, {sheet.unit} {line}"
     if found.options.prices != "as-traded" and (split_places or Close in batch.staged):
         checks.refuse_prices_that_ignore_a_split(batch, known, split_places, undone=bool(found.options.prices))
+    checks.refuse_unknown_sources(batch)
     return checks.check_venues(batch) + checks.unknown_in_definitions((each[:2] for each in found.definitions), known)

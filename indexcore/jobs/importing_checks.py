@@ -10,7 +10,8 @@ from indexcore.errors import InputError
 from indexcore.feeds.calendars import sessions
 from indexcore.files.known import Known
 from indexcore.model.judgements import CalendarDay
-from indexcore.model.reference import Instrument
+from indexcore.model.observations import FILE
+from indexcore.model.reference import Instrument, SourceLink
 from indexcore.store import inputs, staged
 from indexcore.store.batches import Batch
 
@@ -54,10 +55,21 @@ def check_venues(batch: Batch) -> list[str]:
         venues = {each.venue for each in batch.staged_records(kind)} - stored - {""}
         return sorted(venue for venue in venues if not sessions(venue))
 
-    for venue in unknown(CalendarDay):
+    if venue := min(unknown(CalendarDay), default=None):
         place = staged.place_of(batch, CalendarDay, "venue", venue)
         raise InputError(f"{place}: field venue = {venue!r}: no such calendar. Use a MIC such as XNAS, or MOEX-FX")
     return [f"venue {venue} has no known calendar, so an index's own will serve" for venue in unknown(Instrument)]
+
+
+def refuse_unknown_sources(batch: Batch) -> None:
+    if SourceLink not in batch.staged:
+        return
+    from indexcore.feeds.chains import VENDORS  # With it come the HTTP libraries, which no other table needs.
+
+    names = [*(vendor.name for vendor in VENDORS), FILE]
+    if source := min({link.source for link in batch.staged_records(SourceLink)} - set(names), default=None):
+        place = staged.place_of(batch, SourceLink, "source", source)
+        raise InputError(f"{place}: field source = {source!r}: must be one of {', '.join(names)}")
 
 
 def unknown_in_definitions(definitions: Iterable[tuple[str, Definition]], known: Known) -> list[str]:

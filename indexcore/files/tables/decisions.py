@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import partial
 from typing import get_args
 
 from indexcore.files.cells import Block, Cells, identifier
@@ -27,7 +28,7 @@ def bases(chunks: Iterable[Cells]) -> Iterator[Block]:
     found: dict[tuple[str, date], tuple[int, set[str]]] = {}
     for cells in chunks:
         known = cells.context.known
-        codes = cells.read("index", lambda text, known=known: _series(known, text))  # type: ignore[misc]
+        codes = cells.read("index", partial(_series, known))
         for position, (code, day, id) in enumerate(zip(codes, cells.days(), cells.ids(), strict=True)):
             try:
                 known.id(id, known.series.get(code))

@@ -11,6 +11,7 @@ from indexcore.calc.ratings import notch
 from indexcore.files.cells import BLANKS, Block, Cells, currency_code, free_text, identifier, source_name
 from indexcore.files.known import pair_named
 from indexcore.files.sheets import shown
+from indexcore.model.observations import FILE
 from indexcore.model.reference import (
     BondTerms,
     DayCount,
@@ -188,12 +189,15 @@ def sources(cells: Cells) -> Block:
     starts, ends = cells.optional_days("start"), cells.optional_days("end")
     backwards = ((end or date.max) < (start or date.min) for start, end in zip(starts, ends, strict=True))
     cells.refuse_any(backwards, "end", "is before the start")
+    names, symbols = cells.read("source", source_name), cells.read("symbol", identifier, "")
+    unnamed = (not symbol and name != FILE for name, symbol in zip(names, symbols, strict=True))
+    cells.refuse_any(unnamed, "symbol", "is empty")
     return cells.block(
         SourceLink,
         id=cells.read("id", subject),
         position=positions,
-        source=cells.read("source", source_name),
-        symbol=cells.read("symbol", identifier),
+        source=names,
+        symbol=symbols,
         market=cells.read("market", identifier, ""),
         start=starts,
         end=ends,
