@@ -58,7 +58,8 @@ _ALL = (
         r.DefinitionVersion,
         ("code", _or_no_date("effective")),
         # A new index changes no other.
-        day=f"CASE WHEN (SELECT count(*) FROM definitions WHERE code = {{0}}.code) > 1 THEN {_or_no_date('effective')} END",
+        day="CASE WHEN (SELECT count(*) FROM definitions WHERE code = {0}.code) > 1 "
+        f"THEN {_or_no_date('effective')} END",
     ),
     Table("sessions", r.Sessions, ("venue",), day=_NO_DATE, timeless=True),
     Table("calendar_days", r.CalendarDay, ("venue", "day"), day="{0}.day - 14"),
