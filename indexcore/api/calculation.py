@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping
 from datetime import date
-from functools import cache
 from os import PathLike
 from pathlib import Path
 
@@ -29,6 +28,12 @@ from indexcore.model.clock import moscow_day
 from indexcore.model.reference import STANDARD_INSTRUMENTS
 from indexcore.model.results import Output
 from indexcore.store import tables as stored
+
+#: What makes two rows one fact, as the store has it.
+_KEY_FIELDS = {
+    kind: [name for name in table.fields if re.search(rf"\b{name}\b", " ".join(table.key))]
+    for kind, table in stored.TABLES.items()
+}
 
 
 class Calculation:
@@ -114,7 +119,7 @@ def _definition(given: str | PathLike[str]) -> Definition:
 def _records(index: Definition, frames: Mapping[str, pd.DataFrame], options: Options | None) -> list[r.Record]:
     if unknown := sorted(frames.keys() - TABLES.keys()):
         raise InputError(f"there is no table {unknown[0]!r}. The tables are {', '.join(TABLES)}")
-    known, found = Known(), []
+    known, found = Known(), list[r.Record]()
     known.add(STANDARD_INSTRUMENTS)
     known.add_definition(index)
     for name in filter(frames.__contains__, TABLES):
@@ -125,13 +130,6 @@ def _records(index: Definition, frames: Mapping[str, pd.DataFrame], options: Opt
     return sorted(found, key=lambda each: (isinstance(each, r.Dividend) and each.known_on) or date.min)
 
 
-@cache
-def _key_fields(kind: type) -> list[str]:
-    """What makes two rows one fact, as the store has it."""
-    table = stored.TABLES[kind]
-    return [name for name in table.fields if re.search(rf"\b{name}\b", " ".join(table.key))]
-
-
 def _each_once(records: Iterable[r.Record], table: str) -> Iterable[r.Record]:
     """Identical rows count once, and rows that disagree are refused, as in an import."""
     seen: dict[tuple[object, ...], r.Record] = {}
@@ -139,7 +137,7 @@ def _each_once(records: Iterable[r.Record], table: str) -> Iterable[r.Record]:
         if isinstance(record, r.Trade):
             key: tuple[object, ...] = (record.id, moscow_day(record.time), record.board, record.trade_no, record.source)
         else:
-            key = tuple(getattr(record, name) for name in _key_fields(type(record)))
+            key = tuple(getattr(record, name) for name in _KEY_FIELDS[type(record)])
         first = seen.setdefault((type(record), *key), record)
         if first != record:
             name = next(n for n in stored.TABLES[type(record)].fields if getattr(first, n) != getattr(record, n))

@@ -55,7 +55,7 @@ def _are_days(moments: Any) -> bool:
 def _cells(column: "pd.Series[Any]") -> list[Any]:
     if column.dtype.kind == "M" and _are_days(column):
         column = column.dt.date
-    elif column.dtype.kind == "f" and column.dtype.itemsize < 8:
+    elif str(column.dtype).lower() in ("float16", "float32"):
         # Widened as it is, a float32 of 10.1 would be 10.100000381.
         column = column.astype(str).where(column.notna()).astype(float)
     return [None if absent else cell for cell, absent in zip(column.tolist(), column.isna(), strict=True)]

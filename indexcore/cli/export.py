@@ -1,13 +1,12 @@
 """`export`."""
 
-import os
 from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from indexcore.cli.common import database, day_option, progress_bar, say_if_demo, warn
+from indexcore.cli.common import database, day_option, export_folder, progress_bar, say_if_demo, warn
 from indexcore.errors import IndexcoreError, InputError, StoreError
 from indexcore.model.text import printable
 
@@ -28,11 +27,10 @@ def export(
 ) -> None:
     """Write the daily index files, the history and the factsheet, and print their paths."""
     from indexcore.jobs import export as job
-    from indexcore.local import workspace
 
     if day and (first or last):
         raise InputError("give --date for one close, or --from and --to for several, not both")
-    folder = Path(out or os.environ.get("INDEXCORE_EXPORT_DIR") or workspace.home() / "exports").expanduser()
+    folder = out.expanduser() if out else export_folder()
     written: list[Path] = []
     problems = []
     with database() as db:

@@ -68,7 +68,7 @@ def overview(db: Database, now: datetime, *, search: str = "", offset: int = 0, 
 
 
 def summaries(db: Database, now: datetime, codes: list[str]) -> list[Summary]:
-    found = {each.code: each for each in status(db, now).indices}
+    found = {each.code: each for each in status(db, now, codes).indices}
     with db.snapshot() as connection:
         today, closes = moscow_day(now), reports.closes(connection, codes, newest=_CLOSES)
         definitions = {code: versions.on(today) for code, versions in inputs.definitions(connection, codes).items()}

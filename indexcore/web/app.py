@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 
-from fastapi import Depends, FastAPI, Request, Response
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 
 from indexcore.errors import Held, IndexcoreError, InputError, StoreError
@@ -30,11 +30,19 @@ def create_app(
     for kind, status in _STATUSES.items():
         app.add_exception_handler(kind, partial(_failure, status))
     app.add_exception_handler(RequestValidationError, _bad_argument)
+    app.add_exception_handler(HTTPException, _refusal)
     return app
 
 
 async def _failure(status: int, _: Request, error: Exception) -> Response:
     return as_json({"detail": str(error)}, status)
+
+
+async def _refusal(_: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    reply = as_json({"detail": error.detail}, error.status_code)
+    reply.headers.update(error.headers or {})
+    return reply
 
 
 async def _bad_argument(_: Request, error: Exception) -> Response:

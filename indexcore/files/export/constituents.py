@@ -2,6 +2,8 @@
 
 amount = (price * price_factor + accrued + paid) * quantity * coefficient * fx_numerator / fx_denominator
 level = round(chained_from * sum(amount) / divisor)
+
+A price or a divisor can be a cut quotient, so `round` is model.numbers.rounded: to 32 decimals first, then half up.
 """
 
 import datetime as dt

@@ -75,7 +75,7 @@ def performance(days: Sequence[dt.date], values: Sequence[Decimal]) -> Performan
     for name, start in {"1D": len(days) - 2, **starts, "All": 0}.items():
         if 0 <= start < len(days) - 1:
             years = (days[-1] - days[start]).days / _DAYS_IN_A_YEAR
-            is_long = name != "1Y" and years > 1 and name != "YTD"
+            is_long = years > 1 if name == "All" else (_PERIODS.get(name) or 0) > 12
             annual = round((numbers[-1] / numbers[start]) ** (1 / years) - 1, _PLACES) if is_long else None
             peak, trough = _deepest(numbers, start)
             total, fall = change(values[start], values[-1]), change(values[peak], values[trough])
