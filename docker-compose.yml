@@ -28,10 +28,8 @@ x-airflow: &airflow
     AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL: "30"
     INDEXCORE_DATABASE_URL: postgresql://indexcore:${INDEXCORE_DB_PASSWORD}@postgres:5432/indexcore
     INDEXCORE_HOME: /opt/airflow/workspace
-    # Passed on from .env when they are set there. Vendors' keys belong in Airflow Connections.
-    INDEXCORE_ALERT_EMAIL:
-    INDEXCORE_NOTIFIERS:
-    INDEXCORE_WEBHOOK_URL:
+    INDEXCORE_WEBHOOK_URL: ${INDEXCORE_WEBHOOK_URL:-}
+  env_file: deploy/settings.env
   volumes:
     - logs:/opt/airflow/logs
     - workspace:/opt/airflow/workspace
@@ -74,7 +72,7 @@ services:
     command: [bash, -c, "airflow db migrate && indexcore init $${INDEXCORE_DEMO:+--demo}"]
     environment:
       <<: *environment
-      INDEXCORE_DEMO:
+      INDEXCORE_DEMO: ${INDEXCORE_DEMO:-}
     depends_on:
       postgres:
         condition: service_healthy

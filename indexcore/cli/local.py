@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from indexcore.cli.common import now, progress_bar, warn
+from indexcore.cli.common import database, now, progress_bar, warn
 
 if TYPE_CHECKING:
     from indexcore.local.airflow_home import AirflowHome
     from indexcore.store.database import Database
 
 Demo = Annotated[bool, typer.Option("--demo", help="Use the fictional demo market, and fill its history.")]
+History = Annotated[
+    str | None,
+    typer.Option(metavar="DAYS|full", help="How much demo history a new workspace gets. The default is three years."),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -29,6 +33,7 @@ def register(app: typer.Typer) -> None:
 
 def up(
     demo: Demo = False,
+    history: History = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port of the Airflow UI, on loopback.")] = 8080,
 ) -> None:
     """Run Airflow on the workspace, until Ctrl-C or `indexcore stop`."""
@@ -36,12 +41,13 @@ def up(
     from indexcore.jobs.status import status
     from indexcore.local import airflow_services, workspace
 
+    span = _span(history, demo=demo)
     with suppress(KeyboardInterrupt), airflow_services.running(workspace.home(), port) as services:
         _say(f"Opening the workspace {workspace.home()}")
         db = workspace.connect()
         services.begin_migration()
         if demo:
-            _fill_demo(db)
+            _fill_demo(db, span)
         _say("Starting Airflow")
         services.start()
         print_status(status(db, now()))
@@ -58,13 +64,12 @@ def stop() -> None:
     _say(f"Stopped the workspace {home}." if airflow_services.stop(home) else f"Nothing is running in {home}.")
 
 
-def init(demo: Demo = False) -> None:
+def init(demo: Demo = False, history: History = None) -> None:
     """Create or upgrade the database's tables, without running Airflow."""
-    from indexcore.local import workspace
-
-    db = workspace.connect()
-    if demo:
-        _fill_demo(db)
+    span = _span(history, demo=demo)
+    with database() as db:
+        if demo:
+            _fill_demo(db, span)
     _say("The database is ready.")
 
 
@@ -83,11 +88,23 @@ def airflow(context: typer.Context) -> None:
     os.execve(sys.executable, airflow_command(*context.args), AirflowHome(workspace.home()).environment())
 
 
-def _fill_demo(db: "Database") -> None:
+def _span(history: str | None, *, demo: bool) -> int | Literal["full"] | None:
+    if history is None:
+        return None
+    if not demo:
+        raise typer.BadParameter("it is the demo's, so it needs --demo", param_hint="--history")
+    if history == "full":
+        return "full"
+    if not history.isdecimal() or int(history) == 0:
+        raise typer.BadParameter(f"{history!r} is neither a number of days nor `full`", param_hint="--history")
+    return int(history)
+
+
+def _fill_demo(db: "Database", history: int | Literal["full"] | None) -> None:
     from indexcore.jobs import demo
 
     with progress_bar() as progress:
-        demo.start(db, now(), progress)
+        demo.start(db, now(), progress, history=history)
 
 
 def _print_welcome(home: "AirflowHome") -> None:

@@ -16,6 +16,11 @@ def home() -> Path:
     return Path(os.environ.get("INDEXCORE_HOME") or "~/.indexcore").expanduser().resolve()
 
 
+def export_folder() -> Path:
+    """Where the daily index files go."""
+    return Path(os.environ.get("INDEXCORE_EXPORT_DIR") or home() / "exports").expanduser()
+
+
 def external_database_url() -> str | None:
     url = os.environ.get("INDEXCORE_DATABASE_URL", "").strip()
     return normalised_url(url, "INDEXCORE_DATABASE_URL") if url else None

@@ -79,6 +79,10 @@ def restate() -> None:
         done = restatements.restate(
             db, params["index"], first, actor=_actor(), apply=apply, reason=params["reason"] or ""
         )
+        if done.result == "applied" and (folder := _export_folder()) and (folder / done.code).is_dir():
+            from indexcore.jobs.export import export_after_close
+
+            export_after_close(db, done.code, folder, closes=0)
         with db.transaction() as connection:
             _show([DEMO_NOTICE] if inputs.is_demo(connection) else [])
     shown = done.changes[:_CHANGES_SHOWN]
@@ -135,9 +139,9 @@ def _run_url() -> str:
 
 
 def _export_folder() -> Path | None:
-    if folder := os.environ.get("INDEXCORE_EXPORT_DIR"):
-        return Path(folder).expanduser()
-    return workspace.home() / "exports" if os.environ.get("INDEXCORE_HOME") else None
+    """None in an Airflow that was given no folder, rather than the home of whoever runs a worker."""
+    is_set = os.environ.get("INDEXCORE_EXPORT_DIR") or os.environ.get("INDEXCORE_HOME")
+    return workspace.export_folder() if is_set else None
 
 
 def _show(lines: Iterable[str]) -> None:

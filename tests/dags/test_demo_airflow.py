@@ -85,4 +85,5 @@ def test_an_operator_corrects_a_price_and_restates(running_airflow):
     new = dict(query(url, gold))[day]
     notice = f"SELECT actor, reason, old_value, new_value FROM published.notices WHERE date = '{day}' AND time IS NULL"
     assert new != old
+    assert any(str(new) in path.read_text() for path in (airflow.home / "exports" / "GOLD").rglob("*.csv"))
     assert query(url, notice) == [("admin", "typo", old, new)]

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from indexcore.local import postgres, processes
-from tests.support.airflow_client import INDEXCORE, clean_environment, free_port, wait_until
+from tests.support.airflow_client import INDEXCORE, clean_environment, free_port, query, wait_until
 
 
 @pytest.fixture
@@ -89,3 +89,18 @@ def test_a_path_that_airflow_would_misread_is_refused(tmp_path):
 def test_stop_creates_no_workspace(home):
     assert "Nothing is running" in command(home, "stop").stderr
     assert not home.exists()
+
+
+def test_init_fills_the_demo_history_asked_for(cli, db):
+    assert cli("init", "--demo", "--history", "30").code == 0
+
+    [(days,)] = query(db.url, "SELECT current_date - min(date) FROM published.levels WHERE series = 'TECHUS'")
+    assert 25 <= days <= 35
+
+
+@pytest.mark.parametrize("options", [["--history", "30"], ["--demo", "--history", "0"], ["--demo", "--history", "all"]])
+def test_a_history_that_makes_no_sense_is_refused(cli, db, options):
+    refused = cli("init", *options)
+
+    assert (refused.code, "--history" in refused.err) == (2, True)
+    assert query(db.url, "SELECT market FROM published.workspace") == [("real",)]

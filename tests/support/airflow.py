@@ -19,7 +19,7 @@ def pytest_configure(config):
 @pytest.fixture(scope="session")
 def running_airflow(tmp_path_factory):
     """`indexcore up --demo`, after its first scheduled runs. It has `url`, `user`, `password`, `token` and `db`."""
-    with Up(tmp_path_factory.mktemp("airflow") / "demo workspace", "--demo") as airflow:
+    with Up(tmp_path_factory.mktemp("airflow") / "demo workspace", "--demo", "--history", "400") as airflow:
         airflow.succeed(*airflow.first_scheduled_runs())
         airflow.db = open_database(airflow.database_url)
         yield airflow
