@@ -263,6 +263,9 @@ class Cells:
         times: list[date | time | None] = self.optional("time", self._time_or_moment)
         stamps = []
         for position, (day, at) in enumerate(zip(days, times, strict=True)):
+            if isinstance(day, datetime) and day.time() == time.min:
+                # A workbook's dates are all midnights.
+                day = day.date()
             stamp = (day and datetime.combine(day, at)) if isinstance(at, time) else at or day
             if stamp is None:
                 raise self.refusal(position, "date", "is empty")

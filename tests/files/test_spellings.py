@@ -206,7 +206,7 @@ def test_options_say_what_a_file_does_not(folder):
 
 
 def test_a_date_gives_a_close_and_a_time_a_quote_in_moscow_unless_told_otherwise(folder):
-    text = "date,time,id,price\n2024-03-01,,A,5\n2024-03-01,10:50,A,6\n,2024-03-01T9:00 PM +01:00,A,7\n"
+    text = "date,time,id,price\n2024-03-01 00:00,,A,5\n2024-03-01,10:50,A,6\n,2024-03-01T9:00 PM +01:00,A,7\n"
     assert folder.read(text) == [
         Close("A", date(2024, 3, 1), Decimal(5)),
         Quote("A", datetime(2024, 3, 1, 7, 50, tzinfo=UTC), Decimal(6)),
