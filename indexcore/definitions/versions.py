@@ -26,7 +26,8 @@ class Versions:
 
     def __init__(self, versions: Iterable[tuple[date | None, Definition]]) -> None:
         self.dated = dict(sorted({day or date.min: each for day, each in versions}.items(), key=lambda pair: pair[0]))
-        self._days = list(self.dated)
+        #: The days on which one version gives way to the next.
+        self.changes = list(self.dated)[1:]
         self._definitions = list(self.dated.values())
         self.latest = self._definitions[-1]
         self.code = self.latest.code
@@ -41,4 +42,4 @@ class Versions:
         return cls([(None, definition)])
 
     def on(self, day: date) -> Definition:
-        return self._definitions[max(bisect_right(self._days, day) - 1, 0)]
+        return self._definitions[bisect_right(self.changes, day)]

@@ -10,7 +10,7 @@ from indexcore.engine.market import Market
 from indexcore.engine.pricing import Pricer
 from indexcore.engine.step import Quality, Reading, Step
 from indexcore.errors import Held
-from indexcore.model.numbers import plain, rounded
+from indexcore.model.numbers import ZERO, plain, rounded
 from indexcore.model.results import Basket, SeriesState, Setting, Value
 
 Kind = TypeVar("Kind", bound=Common, covariant=True)
@@ -30,7 +30,7 @@ class Series(Generic[Kind]):
     def publish(self, step: Step, series: str, exact: Decimal, quality: Quality) -> Decimal:
         """Writes the value, and returns the level to chain from."""
         level = rounded(exact, self.places)
-        if level <= 0:
+        if level <= ZERO:
             raise Held(f"{series} would be {level} on {step.day}: check its prices and corporate events")
         step.out.values.append(Value(series, step.day, step.view.at, level, quality[0], quality[1], quality[2]))
         return exact if self.chains_exactly else level

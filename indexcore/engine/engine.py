@@ -1,5 +1,6 @@
 """The one calculation path. Scheduled runs, backfills, restatements, verification and explanations all take it."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -50,15 +51,13 @@ class Engine:
         self._indices: dict[int, Index] = {}
 
     def _index(self, day: date) -> Index:
-        definition = self.versions.on(day)
-        index = self._indices.get(id(definition))
-        if index is None:
-            if isinstance(definition, Composite):
-                index = CompositeIndex(definition, self.market)
+        version = bisect_right(self.versions.changes, day)
+        if version not in self._indices:
+            if isinstance(definition := self.versions.on(day), Composite):
+                self._indices[version] = CompositeIndex(definition, self.market)
             else:
-                index = SingleIndex(definition, self.market)
-            self._indices[id(definition)] = index
-        return index
+                self._indices[version] = SingleIndex(definition, self.market)
+        return self._indices[version]
 
     def calendar(self, day: date) -> Calendar:
         return self._index(day).calendar
@@ -72,7 +71,7 @@ class Engine:
         return trading_day
 
     def next_day(self, state: State | None) -> date:
-        return self.calendar(state.day + DAY).shift(state.day, 1) if state else self.first_day()
+        return self._index(state.day + DAY).calendar.after(state.day) if state else self.first_day()
 
     def review_due(self, state: State) -> bool:
         return not state.reviewed and self._index(state.day).review_due(state.day, state.series)

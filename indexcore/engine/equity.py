@@ -157,14 +157,20 @@ class EquityCalculator(Calculator[Equity]):
         """Equal weights at this close's prices; the divisor takes up the rounding (TECHUS 2.1.5, 2.4.2)."""
         old, precision = state.basket, self.definition.precision
         assert old and old.divisor
-        old_prices = [self.pricer.priced(id, step.view).price for id in old.members]
-        before = sum(map(mul, old_prices, old.coefficients), ZERO)
+        before = sum(map(mul, self._prices(step, old.members)[0], old.coefficients), ZERO)
         members = self.bases.at_review(step, old.members)
-        priced = [self.pricer.priced(id, step.view) for id in members]
-        prices = [each.price for each in priced]
+        prices, priced = self._prices(step, members)
         coefficients = formulas.coefficients(before, self.target_weights(members), prices, precision.share_coefficient)
         amounts = list(map(mul, prices, coefficients))
-        self.pricer.judge(step, priced, amounts)
+        if priced:
+            self.pricer.judge(step, priced, amounts)
         divisor = formulas.rebased_divisor(old.divisor, before, sum(amounts, ZERO), precision.divisor)
         basket = self.settle(step, "close", "review", Basket("equity", members, coefficients, divisor))
         return state._replace(basket=basket, dates=())
+
+    def _prices(self, step: Step, members: tuple[str, ...]) -> tuple[Sequence[Decimal], Sequence[Priced]]:
+        """The prices, and how each came about unless all are plain closes."""
+        if plain := self.pricer.plain_closes(members, step):
+            return plain[0], ()
+        priced = [self.pricer.priced(id, step.view) for id in members]
+        return [each.price for each in priced], priced

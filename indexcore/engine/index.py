@@ -69,18 +69,19 @@ class SingleIndex:
     def __init__(self, definition: Part | Fixing, market: Market) -> None:
         self._calculator = calculator_for(definition, market)
         self._definition = definition
-        self._code = definition.code
+        self._code, self._limits = definition.code, definition.limits
         self.calendar = self._calculator.calendar
 
     def launch(self, step: Step) -> States:
         return {self._code: self._calculator.launch(step).state}
 
     def value(self, step: Step, states: States) -> tuple[States, Quality]:
-        state, quality, amounts = self._calculator.value(step, states[self._code])
-        limit = in_force(self._definition.limits, step.day) if self._definition.limits else None
+        reading = self._calculator.value(step, states[self._code])
+        state, amounts = reading.state, reading.amounts
+        limit = in_force(self._limits, step.day) if self._limits else None
         if limit and amounts and (state.dates or max(amounts) > limit.weight * sum(amounts, ZERO)):
             state = watch_limit(self._definition, step, state, weights_of(state, amounts, Decimal(1)), limit.weight)
-        return {self._code: state}, quality
+        return {self._code: state}, reading.quality
 
     def review_due(self, day: date, states: States) -> bool:
         return self._calculator.review_cause(day) is not None

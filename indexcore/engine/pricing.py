@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -48,6 +49,12 @@ def _rank_flags(ranks: set[int]) -> set[str]:
     return flags | {Flag.FALLBACK.value} if any(rank > FIRST_VENDOR_RANK for rank in ranks) else flags
 
 
+@lru_cache(maxsize=256)
+def _quality_of(*origins: Origin) -> Quality:
+    flags = _rank_flags({origin.rank for origin in origins})
+    return Quality(tuple(sorted(flags)), tuple(sorted({origin.source for origin in origins})))
+
+
 class Pricer:
     def __init__(self, definition: Common, market: Market) -> None:
         self.definition = definition
@@ -56,7 +63,6 @@ class Pricer:
         self.rates = Rates(definition, market)
         self._plain_members: tuple[str, ...] = ()
         self._plain_getter: Callable[[Mapping[str, Decimal]], tuple[Decimal, ...]] | None = None
-        self._plain_quality: dict[Origin, Quality] = {}
 
     def priced(self, id: str, view: View) -> Priced:
         return self.converted(self.marks.of(id, view), view)
@@ -91,20 +97,13 @@ class Pricer:
         except KeyError:
             return None
         if not isinstance(origin, Origin):
-            return prices, self._quality_of({origin[id] for id in members})
-        if origin not in self._plain_quality:
-            self._plain_quality[origin] = self._quality_of({origin})
-        return prices, self._plain_quality[origin]
+            return prices, _quality_of(*{origin[id] for id in members})
+        return prices, _quality_of(origin)
 
     def _is_plain(self, id: str) -> bool:
         market = self.market
         stops = id in market.suspensions or id in market.reorganisations
         return not stops and market.instrument(id).currency == self.definition.currency
-
-    @staticmethod
-    def _quality_of(origins: set[Origin]) -> Quality:
-        flags = _rank_flags({origin.rank for origin in origins})
-        return Quality(tuple(sorted(flags)), tuple(sorted({origin.source for origin in origins})))
 
     def judge(self, step: Step, priced: Sequence[Priced], amounts: Sequence[Decimal]) -> Quality:
         """Flags the value, and holds a close that rests too much on carried prices."""

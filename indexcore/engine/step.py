@@ -1,6 +1,7 @@
 """What one step of the engine works on, and what a calculator gives back."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple
@@ -72,7 +73,8 @@ class Quality(NamedTuple):
         )
 
 
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
     """A series after one step. `amounts` are its members' values, in the order of its basket."""
 
     state: SeriesState

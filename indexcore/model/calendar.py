@@ -41,8 +41,7 @@ class Calendar:
         return self.sessions.days[offset]
 
     def is_open(self, day: date) -> bool:
-        corrected = self.corrections.get(day)
-        return self._pattern(day) != CLOSED if corrected is None else corrected
+        return self.corrections[day] if day in self.corrections else self._pattern(day) != CLOSED
 
     def shift(self, day: date, sessions: int) -> date:
         """The trading day that many after `day`, or before it if negative. `day` itself need not be one."""
@@ -53,11 +52,18 @@ class Calendar:
                 day += step
         return day
 
+    def after(self, day: date) -> date:
+        """The next trading day."""
+        day += DAY
+        while not self.is_open(day):
+            day += DAY
+        return day
+
     def on_or_before(self, day: date) -> date:
         return day if self.is_open(day) else self.shift(day, -1)
 
     def on_or_after(self, day: date) -> date:
-        return day if self.is_open(day) else self.shift(day, 1)
+        return day if self.is_open(day) else self.after(day)
 
     def between(self, first: date, last: date) -> Iterator[date]:
         """Trading days, both ends included."""
