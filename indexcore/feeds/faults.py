@@ -22,7 +22,7 @@ class Outage(FeedError):
 
 
 class UnknownSymbol(FeedError):
-    """The vendor works, and has no such instrument."""
+    """The vendor works, and has nothing of use under this symbol."""
 
 
 class PartlyAnswered(FeedError):

@@ -5,6 +5,7 @@ import pytest
 from indexcore.feeds import clock
 from tests.feeds.desk import Desk, at
 from tests.support.vendors import KEY, LOGIN, PASSWORD, Vendors, World
+from tests.support.vendors.wire import Answer
 
 
 @pytest.fixture
@@ -35,11 +36,9 @@ def rudata_login(monkeypatch):
     monkeypatch.setenv("INDEXCORE_RUDATA_PASSWORD", PASSWORD)
 
 
-@pytest.fixture(params=["steady", "a third of requests fail"])
-def weather(request, vendors, monkeypatch):
-    if request.param == "steady":
-        yield
-        return
+@pytest.fixture
+def storm(request, vendors, monkeypatch):
+    """A third of requests fail with 429, 500, a web page, a cut body or a hang."""
     vendors.fail_a_third(seed=request.node.originalname)
     monkeypatch.setenv("INDEXCORE_FEED_TIMEOUT_SECONDS", "0.15")
     monkeypatch.setenv("INDEXCORE_FEED_BACKOFF_SECONDS", "0.01")
@@ -47,6 +46,29 @@ def weather(request, vendors, monkeypatch):
     monkeypatch.setenv("INDEXCORE_FEED_ATTEMPTS", "30")
     yield
     assert vendors.faults.total() - vendors.faults[None] > len(vendors.calls) / 5
+
+
+@pytest.fixture(params=["calm", "storm"])
+def weather(request):
+    if request.param == "storm":
+        request.getfixturevalue("storm")
+
+
+@pytest.fixture
+def replay(vendors, shared):
+    """`replay({"/path ending": "file under shared/data"})` answers with recorded replies; a list is served in turn."""
+
+    def serve(routes):
+        def meddle(call):
+            for ending, names in routes.items():
+                if call.path.endswith(ending) and names:
+                    name = names.pop(0) if isinstance(names, list) else names
+                    return Answer((shared / "data" / name).read_bytes())
+            return None
+
+        vendors.meddle = meddle
+
+    return serve
 
 
 @pytest.fixture

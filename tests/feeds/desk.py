@@ -71,6 +71,16 @@ class Desk:
         self.take(instruments_csv="\n".join(rows))
         return made
 
+    def gold(self, first="2026-05-04", last="2026-07-31", launch="2026-06-01"):
+        """A gram at 8000 and up, a dollar at 80 and up, and London to match."""
+        for k, each in enumerate(weekdays(first, last)):
+            self.world.london[each] = 3100 + Decimal(k) / 4
+            if str(each) != "2026-06-12":
+                self.world.gold.closes[each] = Decimal(8000 + k)
+                self.world.official["USD"][each + timedelta(1)] = 80 + Decimal(k) / 100
+        for code in ("GOLD", "RUGOLD"):
+            self.launch(code, launch)
+
     def index(self, code, members, *, launch="2026-06-01", currency="USD", calendar="XNAS", kind="equity"):
         definition = f'code = "{code}"\nkind = "{kind}"\ncurrency = "{currency}"\ncalendar = "{calendar}"\n'
         bases = "".join(f"{code},{launch},{each.id}\n" for each in members)

@@ -1,7 +1,5 @@
 """From an empty workspace to the reference values, with all market data coming over HTTP."""
 
-from datetime import timedelta
-
 from tests.feeds.desk import at, expected, weekdays
 
 TECHUS_FILES = ("techus.toml", "instruments.csv", "universe.csv")
@@ -14,15 +12,14 @@ def test_backfill_fetches_gold_from_2021(desk, shared, weather, cli):
     assert desk.closes("GOLD", since="2021") == expected(shared, "gold", since="2021")
 
 
-def test_the_first_scheduled_close_fetches_all_of_gold(desk, shared, weather):
+def test_the_first_scheduled_close_fetches_all_of_gold(desk, shared, storm):
     desk.world.load(shared / "cases/gold/input")
-    desk.succeed("close", "2026-06-27 05:04", "GOLD")
-    for each in range(28, 35):
-        desk.succeed("close", str(at("2026-06-01 05:04") + timedelta(each - 1))[:16], "GOLD")
+    for moment in ("2026-06-30", "2026-07-01", "2026-07-04"):
+        desk.succeed("close", f"{moment} 05:04", "GOLD")
     assert desk.closes("GOLD", since="2021") == expected(shared, "gold", since="2021")
 
 
-def test_backfill_and_then_scheduled_closes_reach_techus(desk, shared, weather, twelvedata_key):
+def test_backfill_and_then_scheduled_closes_reach_techus(desk, shared, storm, twelvedata_key):
     desk.world.load(shared / "cases/techus/input")
     desk.take_case(shared, "techus", *TECHUS_FILES)
     desk.world.time = at("2025-12-17 12:00")
@@ -34,7 +31,7 @@ def test_backfill_and_then_scheduled_closes_reach_techus(desk, shared, weather, 
     assert desk.rejected(waiting=True) == []
 
 
-def test_daily_fixing_runs_reach_rugold(desk, shared, weather, twelvedata_key):
+def test_daily_fixing_runs_reach_rugold(desk, shared, storm, twelvedata_key):
     desk.world.load(shared / "cases/rugold/input")
     desk.take_case(shared, "rugold", "rugold.toml", "halts.csv")
     desk.vendors.moex.pages["trades"] = 20

@@ -29,7 +29,7 @@ def tapes(security: Security, listing: Listing, request: Request) -> Iterator[Re
         snapshot = security.snapshot()
         day = moscow_day(snapshot.clock)
         if request.first <= day <= last:
-            trades = _trades(security, listing, snapshot)
+            trades = session_trades(security, listing, snapshot)
             if len(trades) >= snapshot.trades and (trades or day == today):
                 yield from trades
                 through = max([snapshot.clock, *(trade.time for trade in trades[-1:])])
@@ -41,7 +41,7 @@ def tapes(security: Security, listing: Listing, request: Request) -> Iterator[Re
         yield from _rebuilt(security, listing, request, last)
 
 
-def _trades(security: Security, listing: Listing, snapshot: Snapshot) -> list[Trade]:
+def session_trades(security: Security, listing: Listing, snapshot: Snapshot) -> list[Trade]:
     """The tape counts in lots. A trade that cannot be read spoils the day, as leaving it out would move the fixing."""
     trades = [
         Trade(

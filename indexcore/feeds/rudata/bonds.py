@@ -6,7 +6,7 @@ from datetime import date
 
 from indexcore.calc.ratings import notch
 from indexcore.feeds.base import Listing, Request
-from indexcore.feeds.faults import FeedError
+from indexcore.feeds.faults import FeedError, UnknownSymbol
 from indexcore.feeds.rudata.api import RU_DATA, Api, Row, day_of, in_groups
 from indexcore.feeds.wire import currency_code, number, positive, set_aside
 from indexcore.model.observations import Accrued, Coupon
@@ -40,7 +40,8 @@ def terms(api: Api, request: Request) -> Iterator[Record]:
             try:
                 yield _terms(listing, about, [row for row in coupons if row["id_fintool"] == about["fintoolid"]])
             except FeedError as fault:
-                api.faults[listing.id] = fault
+                # Asking again would not help, and one such candidate must not hold a review.
+                api.faults[listing.id] = UnknownSymbol(str(fault))
 
 
 def _terms(listing: Listing, row: Row, coupons: list[Row]) -> BondTerms:

@@ -65,14 +65,19 @@ class OnceADay(Errand):
 
     def gaps(self, connection: Connection, asks: Sequence[Ask], answers: Answers) -> Iterator[Ask]:
         midnight = moscow(moscow_day(self.fetcher.moment))
+        reopened = self._reopened(connection, asks)
         for ask in asks:
-            if days := answers.unsettled(ask, ask.days()):
+            if days := sorted({*answers.unsettled(ask, ask.days()), *reopened.get(ask.id, ())}):
                 gap = ask.narrowed(days, days[0])
                 answer = answers.since(gap, midnight)
                 if answer is None or answer.fault == "failed":
                     yield gap
                 elif answer.fault:
                     self.fetcher.note(gap, answer.fault, answer.problem)
+
+    def _reopened(self, connection: Connection, asks: Sequence[Ask]) -> dict[str, list[date]]:
+        """Days to ask about although they have settled."""
+        return {}
 
 
 class Actions(OnceADay):
@@ -82,6 +87,12 @@ class Actions(OnceADay):
 
     def settling_days(self, ask: Ask) -> int:
         return ACTIONS_MARGIN.days + 1
+
+    def _reopened(self, connection: Connection, asks: Sequence[Ask]) -> dict[str, list[date]]:
+        """The split behind a held price may be reported late."""
+        first, last = min(ask.first for ask in asks), max(ask.last for ask in asks)
+        held = feed_reads.rejections(connection, {ask.id for ask in asks}, first, last, waiting=True)
+        return {each.id: [each.day - ACTIONS_MARGIN, each.day] for each in reversed(held)}
 
     def vetted(self, asks: Sequence[Ask], records: list[Record], faults: dict[str, FeedError]) -> list[Record]:
         ask = asks[0]

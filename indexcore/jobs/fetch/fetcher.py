@@ -164,6 +164,7 @@ class Fetcher:
     ) -> None:
         """With `progress` a person is waiting for this very run, so it asks again whatever was just asked."""
         self.db, self.moment, self._actor, self._progress = db, moment, actor, progress
+        self.is_scheduled = progress is None
         self.vendors = connect(partial(shared_usage, db), secrets)
         with db.transaction() as connection:
             self.chains = Chains(inputs.current(connection, SourceLink), self.vendors)
@@ -185,38 +186,53 @@ class Fetcher:
         ]
         return [a for a in found if a.first <= a.last and self.vendors[a.link.source].serves(need.want, a.listing)]
 
-    def run(self, errand: Errand, needs: Iterable[Need]) -> None:
+    def run(self, errand: Errand, needs: Sequence[Need]) -> None:
         for place in zip_longest(*map(self.asks, needs)):
             by_source: dict[str, list[Ask]] = {}
             for ask in filter(None, place):
-                if not (errand.one_answer_serves and self.is_answered(ask.need, ask.first, ask.last)):
-                    by_source.setdefault(ask.link.source, []).append(ask)
+                if errand.one_answer_serves and self._is_answered(ask.need, ask.first, ask.last, ("failed", "unknown")):
+                    continue
+                by_source.setdefault(ask.link.source, []).append(ask)
             for source, asks in by_source.items():
                 self._ask_source(errand, self.vendors[source], asks)
+        for key in {(need.want, need.subject) for need in needs if self.failure(need)}:
+            if any(self.vendors[each.ask.link.source].is_last_resort for each in self.attempts[key]):
+                self.attempts[key] = [self._reviewed(errand, attempt) for attempt in self.attempts[key]]
+
+    def _reviewed(self, errand: Errand, attempt: Attempt) -> Attempt:
+        """A failure stands only for the days that a last resort has not supplied."""
+        ask = attempt.ask
+        if attempt.fault != "failed" or ask.due is None:
+            return attempt
+        with self.db.transaction() as connection:
+            dues = [gap.due for gap in errand.gaps(connection, [ask], Answers(connection, [ask])) if gap.due]
+        return replace(attempt, ask=replace(ask, due=min(dues, default=None)))
 
     def note(self, ask: Ask, fault: Fault = "", problem: str = "") -> None:
         self.attempts.setdefault((ask.need.want, ask.need.subject), []).append(Attempt(ask, fault, problem))
 
-    def is_answered(self, need: Need, first: date, last: date) -> bool:
-        """Whether a source that was to be asked about these days did not fail for them."""
-        attempts = self.attempts.get((need.want, need.subject), ())
-        about = [each for each in attempts if each.ask.first <= last and first <= each.ask.last]
-        failed = {each.ask.link for each in about if each.fault}
-        answering = {each.ask.link for each in about} - failed
-        return any(not self.vendors[link.source].is_last_resort or link.position <= 1 for link in answering)
-
     def failure(self, need: Need) -> tuple[date, str] | None:
         """The first essential day of a need on which every source failed, and what each one said."""
-        attempts = self.attempts.get((need.want, need.subject), ())
+        attempts = self._telling(need)
         for attempt in sorted(attempts, key=lambda each: each.ask.due or date.max):
-            due = attempt.ask.due and max(attempt.ask.due, need.first)
-            is_open = due and due <= min(need.last, attempt.ask.last) and attempt.fault == "failed"
-            if due and is_open and not self.is_answered(need, due, due):
-                said = (
-                    f"{self.vendors[each.ask.link.source].title}: {each.problem}" for each in attempts if each.fault
-                )
-                return due, "; ".join(dict.fromkeys(said))
+            if attempt.fault != "failed" or attempt.ask.due is None:
+                continue
+            due = max(attempt.ask.due, need.first)
+            # A source that does not know the instrument has answered too: it may be delisted.
+            if due <= min(need.last, attempt.ask.last) and not self._is_answered(need, due, due, ("failed",)):
+                titled = ((self.vendors[each.ask.link.source].title, each.problem) for each in attempts if each.fault)
+                return due, "; ".join(dict.fromkeys(f"{title}: {problem}" for title, problem in titled))
         return None
+
+    def _is_answered(self, need: Need, first: date, last: date, faults: tuple[Fault, ...]) -> bool:
+        """Whether a source that was to be asked about these days did so without one of these faults."""
+        about = [each for each in self._telling(need) if each.ask.first <= last and first <= each.ask.last]
+        return bool({each.ask.link for each in about} - {each.ask.link for each in about if each.fault in faults})
+
+    def _telling(self, need: Need) -> list[Attempt]:
+        """Neither the silence nor the outage of a last resort says anything, unless the user has put it first."""
+        attempts = self.attempts.get((need.want, need.subject), ())
+        return [a for a in attempts if a.ask.link.position <= 1 or not self.vendors[a.ask.link.source].is_last_resort]
 
     def _ask_source(self, errand: Errand, vendor: Vendor, asks: list[Ask]) -> None:
         for ask in asks:

@@ -17,7 +17,7 @@ from indexcore.feeds.settings import ALL, setting
 from indexcore.feeds.wire import RATE
 from indexcore.jobs.fetch.facts import ACTIONS_MARGIN
 from indexcore.jobs.fetch.fetcher import Need
-from indexcore.jobs.fetch.plan import Holding, Plan
+from indexcore.jobs.fetch.plan import NOTICE, Holding, Plan
 from indexcore.model.calendar import Calendar
 from indexcore.model.clock import DAY, moscow, moscow_day
 from indexcore.model.observations import CBR, MOEX, Dividend
@@ -38,7 +38,8 @@ class Needs:
         self._connection, self._chains, self._calendars, self._moment = connection, chains, calendars, moment
 
     def _of(self, want: Want, plan: Plan, instrument: Instrument, first: date, last: date) -> Need:
-        return Need(want, Subject.of(instrument), first, last, self._calendars.get(instrument.venue, plan.calendar))
+        calendar = self._calendars.get(instrument.venue, plan.calendar)
+        return Need(want, Subject.of(instrument), max(first, calendar.sessions.first_day + NOTICE), last, calendar)
 
     def _instrument(self, id: str) -> list[Instrument]:
         return list(inputs.instruments(self._connection, [id]).values())

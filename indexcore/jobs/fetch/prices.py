@@ -17,7 +17,7 @@ from indexcore.feeds.vendor import MINUTE
 from indexcore.feeds.wire import RATE, Price
 from indexcore.jobs.fetch.fetcher import Answers, Ask, Errand, Fetcher, in_pieces
 from indexcore.model.clock import DAY, moscow, moscow_day
-from indexcore.model.observations import CBR, ECB, FILE_RANK, OPERATOR, Close, Dividend, Rate, Rejection
+from indexcore.model.observations import CBR, ECB, FILE_RANK, Close, Dividend, Rate, Rejection
 from indexcore.model.records import Record
 from indexcore.model.reference import MOSCOW_CURRENCY_MARKET
 from indexcore.store import feed_reads
@@ -36,7 +36,7 @@ _BAR_DAYS = 56
 def _counts(subject: Subject, stored_source: str, asked_source: str) -> bool:
     """Whether a stored value makes asking needless. The ECB's rate is only for days that have no vendor's."""
     if subject.only:
-        return stored_source in (subject.only, OPERATOR)
+        return stored_source == subject.only
     return stored_source != ECB or asked_source == ECB
 
 
@@ -67,11 +67,16 @@ class _Gated(Errand):
             ]
             judged = JumpGate(ask.listing, pasts[ask.id], partial(self._second_opinion, ask)).judged(new)
             kept += judged
-            held = next((each for each in judged if isinstance(each, Rejection) and each.held), None)
-            if held and ask.need.subject.kind == RATE:
+        pairs = {each.id for each in request.listings if each.kind == RATE and request.want == Want.CLOSES}
+        for doubt in (each for each in kept if isinstance(each, Rejection) and each.id in pairs):
+            is_official = doubt.source == CBR and doubt.day >= asks[0].first
+            if doubt.held or is_official:
                 # The engine would carry the last rate over the gap, so this must count as a failure.
-                advice = "if it is right, import it in a rates table"
-                faults[ask.id] = FeedError(f"its {held.value} of {held.day} is {held.reason}; {advice}")
+                told = f"its rate of {doubt.day}, {doubt.value}, is set aside ({doubt.reason}); import the right one"
+                faults.setdefault(doubt.id, FeedError(told))
+        if not self.fetcher.is_scheduled:
+            # Only a run that looks every hour can tell when a rate appeared.
+            kept = [replace(each, published_at=None) if isinstance(each, Rate) else each for each in kept]
         return kept
 
     def _stored_quotes(self, connection: Connection, request: Request) -> set[tuple[str, datetime]]:

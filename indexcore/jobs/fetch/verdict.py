@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -18,73 +19,75 @@ from indexcore.model.observations import CBR
 from indexcore.model.results import Flag
 from indexcore.store import feed_reads, inputs
 
-#: (the first day it bears on, what is missing, of which instrument, what the sources said)
-_Gap = tuple[date, str, str, str]
 _FOR_A_REVIEW = (Want.REFERENCE, Want.RATINGS, Want.INDUSTRIES, Want.FLOATS)
+_FOR_TICKS = (Want.LATEST, Want.BARS)
 #: A dividend counts up to two trading days before its ex-date.
 _EARLY = timedelta(days=5)
+_CAUSES_IN_A_MESSAGE = 3
+
+
+class _Gap(NamedTuple):
+    """What is missing from `day` on, and what its sources said."""
+
+    day: date
+    need: Need
+    said: str
 
 
 def unavailable(connection: Connection, fetcher: Fetcher, plan: Plan, needs: Sequence[Need]) -> tuple[date, str] | None:
     """The first day that must wait, and why."""
-    failures = [(need, *found) for need in needs if (found := fetcher.failure(need))]
-    gaps = [*_daily(connection, plan, failures), *_intraday(plan, needs, failures)]
-    if isinstance(plan.definition, Fixing) and plan.is_behind:
-        gaps += _reserve(connection, fetcher, plan, needs, failures)
+    failures = [_Gap(found[0], need, found[1]) for need in needs if (found := fetcher.failure(need))]
+    if isinstance(plan.definition, Fixing):
+        gaps = [each for each in failures if each.need.want == Want.TAPE]
+        gaps += _for_the_reserve(connection, fetcher, plan, needs, failures)
+    else:
+        gaps = [*_for_closes(connection, plan, failures), *_for_ticks(plan, needs, failures)]
     if not gaps:
         return None
-    first = min(gap[0] for gap in gaps)
+    gaps.sort(key=lambda each: (each.day, each.need.subject.id))
     ids: dict[tuple[str, str], dict[str, None]] = {}
-    for _, what, id, said in sorted(gaps):
-        ids.setdefault((what, said), {})[id] = None
+    for _, need, said in gaps:
+        ids.setdefault(("rates" if need.subject.kind == RATE else NOUNS[need.want], said), {})[need.subject.id] = None
     told = [f"the {what} of {listed(list(some))} could not be had ({said})" for (what, said), some in ids.items()]
-    return first, "; ".join(told[:3]) + (f"; and {len(told) - 3} more" if len(told) > 3 else "")
+    more = len(told) - _CAUSES_IN_A_MESSAGE
+    return gaps[0].day, "; ".join(told[:_CAUSES_IN_A_MESSAGE]) + (f"; and {more} more" if more > 0 else "")
 
 
-def _daily(connection: Connection, plan: Plan, failures: Sequence[tuple[Need, date, str]]) -> Iterator[_Gap]:
-    daily = [each for each in failures if each[0].want not in (Want.LATEST, Want.BARS)]
-    horizon = moscow_day(plan.tick) if plan.tick else plan.last
-    accepted = feed_reads.accepted_days(connection, plan.code, plan.first) if daily else set()
-    for need, day, said in daily:
-        subject, what = need.subject, NOUNS[need.want]
-        if isinstance(plan.definition, Fixing) and need.want != Want.TAPE:
-            continue
-        day = max(day - _EARLY if need.want == Want.ACTIONS else day, plan.first_open_day)
-        if subject.kind == RATE:
-            what, day = "rates", max(day - DAY * (subject.only == CBR), plan.first_open_day)
-            usual_hour = moscow(day, plan.definition.rates.official_published_at)
-            if subject.only == CBR and plan.tick and need.last == day + DAY == horizon + DAY and plan.tick < usual_hour:
-                continue
-        elif need.want in _FOR_A_REVIEW or not _is_member(plan, subject.id):
-            reviews = (r for h in plan.holdings if any(e.id == subject.id for e in h.instruments) for r in h.reviews)
-            earliest = plan.first_open_day if need.want == Want.REFERENCE else day
-            day = min(
-                (each for each in reviews if each >= earliest), default=date.max if _is_held(plan, subject.id) else day
-            )
-        while need.want == Want.CLOSES and day in accepted:
+def _for_closes(connection: Connection, plan: Plan, failures: Sequence[_Gap]) -> Iterator[_Gap]:
+    """Ticks need most of this too. An operator's acceptance of a day lifts it."""
+    gaps = [each for each in failures if each.need.want not in _FOR_TICKS]
+    accepted = feed_reads.accepted_days(connection, plan.code, plan.first) if gaps else set()
+    for gap in gaps:
+        day = _first_day_affected(plan, gap)
+        while day and day in accepted:
             day = plan.calendar.shift(day, 1)
-        if day <= (min(horizon, need.last) if need.want == Want.CLOSES and subject.kind != RATE else horizon):
-            yield day, what, subject.id, said
+        if day and day <= _last_day_affected(plan, gap.need):
+            yield gap._replace(day=day)
 
 
-def _is_member(plan: Plan, id: str) -> bool:
-    return any(each.id == id for holding in plan.holdings for each in holding.members)
+def _first_day_affected(plan: Plan, gap: _Gap) -> date | None:
+    want, subject = gap.need.want, gap.need.subject
+    early = _EARLY if want == Want.ACTIONS else DAY if subject.only == CBR else timedelta()
+    day = plan.first_open_day if want == Want.REFERENCE else max(gap.day - early, plan.first_open_day)
+    holdings = [holding for holding in plan.holdings if any(each.id == subject.id for each in holding.instruments)]
+    is_member = any(each.id == subject.id for holding in holdings for each in holding.members)
+    if holdings and (want in _FOR_A_REVIEW or not is_member):
+        return min((each for holding in holdings for each in holding.reviews if each >= day), default=None)
+    if subject.only == CBR and plan.tick and gap.day > (today := moscow_day(plan.tick)):
+        # Until the usual hour, the rate that is set today is not yet missing.
+        return day if plan.tick >= moscow(today, plan.definition.rates.official_published_at) else None
+    return day
 
 
-def _is_held(plan: Plan, id: str) -> bool:
-    return any(each.id == id for holding in plan.holdings for each in holding.instruments)
+def _last_day_affected(plan: Plan, need: Need) -> date:
+    horizon = moscow_day(plan.tick) if plan.tick else plan.last
+    return min(horizon, need.last) if need.want == Want.CLOSES and need.subject.only != CBR else horizon
 
 
-def _intraday(plan: Plan, needs: Sequence[Need], failures: Sequence[tuple[Need, date, str]]) -> Iterator[_Gap]:
+def _for_ticks(plan: Plan, needs: Sequence[Need], failures: Sequence[_Gap]) -> Iterator[_Gap]:
     """A few missing quotes only flag a tick. More than the stale limit of a series, by number, hold it."""
-    failed = {
-        need.subject.id: (day, NOUNS[need.want], need.subject.id, said)
-        for need, day, said in failures
-        if need.want in (Want.LATEST, Want.BARS)
-    }
-    if not failed:
-        return
-    quoted = {need.subject.id for need in needs if need.want in (Want.LATEST, Want.BARS)}
+    failed = {each.need.subject.id: each for each in failures if each.need.want in _FOR_TICKS}
+    quoted = {need.subject.id for need in needs if need.want in _FOR_TICKS} if failed else set()
     for holding in plan.holdings:
         ids = [each.id for each in holding.instruments if each.id in quoted]
         gaps = [failed[id] for id in ids if id in failed]
@@ -92,36 +95,23 @@ def _intraday(plan: Plan, needs: Sequence[Need], failures: Sequence[tuple[Need, 
             yield from gaps
 
 
-def _reserve(
-    connection: Connection,
-    fetcher: Fetcher,
-    plan: Plan,
-    needs: Sequence[Need],
-    failures: Sequence[tuple[Need, date, str]],
+def _for_the_reserve(
+    connection: Connection, fetcher: Fetcher, plan: Plan, needs: Sequence[Need], failures: Sequence[_Gap]
 ) -> Iterator[_Gap]:
     """The outside price and its rate matter only on a day of the reserve value, which a trial calculation shows."""
-    rules = plan.definition
-    assert isinstance(rules, Fixing)
-    gaps = [
-        (day, "closes", need.subject.id, said)
-        for need, day, said in failures
-        if need.subject.id != plan.code and need.want == Want.CLOSES
-    ]
-    outside = next((need for need in needs if need.subject.id == rules.reserve.id), None)
-    if outside and plan.last >= moscow_day(clock.now()) and fetcher.asks(outside):
-        auction = london.last_auction_before(plan.last, outside.calendar)
-        if not inputs.close_on(connection, rules.reserve.id, auction):
-            said = f"the reserve value needs its price of {auction}, which the Bank of Russia shows only this evening"
-            gaps.append((plan.last - DAY, "close", rules.reserve.id, f"{said}; import it to publish sooner"))
-    if not gaps:
+    gaps = [each for each in failures if each.need.want == Want.CLOSES and each.need.subject.id != plan.code]
+    for need in needs:
+        is_recovered = any(ask.link.source == CBR and ask.link.symbol == london.SYMBOL for ask in fetcher.asks(need))
+        if is_recovered and plan.last >= moscow_day(clock.now()):
+            auction = london.last_auction_before(plan.last, need.calendar)
+            if not inputs.close_on(connection, need.subject.id, auction):
+                said = f"the reserve value needs the one of {auction}, which the Bank of Russia shows only this evening"
+                gaps.append(_Gap(plan.last - DAY, need, f"{said}; import it to publish sooner"))
+    if not gaps or not plan.is_behind:
         return
-    engine = spans.engine_for(connection, inputs.last_batch(connection), plan.versions, plan.state, plan.last)
-    run = engine.run(plan.state, plan.last)
-    reserved = [value.day for value in run.output.values if Flag.RESERVE in value.flags]
-    # A day that the engine holds for want of that very price gets the reason too.
-    reserved += (
-        [run.hold.day] if run.hold and "reserve value" in run.hold.reason and "tape" not in run.hold.reason else []
-    )
-    for since, *rest in gaps:
-        if day := next((each for each in reserved if each > since), None):
-            yield day, rest[0], rest[1], rest[2]
+    known = inputs.last_batch(connection)
+    trial = spans.recalculate(connection, known, plan.versions, plan.state, plan.last, review_last=False)
+    reserved = [value.day for value in trial.output.values if Flag.RESERVE in value.flags]
+    for gap in gaps:
+        if day := next((each for each in reserved if each > gap.day), None):
+            yield gap._replace(day=day)
