@@ -40,7 +40,7 @@ class Vendor(ABC):
     needs_credentials: ClassVar[bool] = False
     #: Its silence about an instrument says nothing, so it cannot make up for the outage of a better source.
     is_last_resort: ClassVar[bool] = False
-    #: What `feeds check` asks for when the workspace has nothing of its own at this vendor.
+    #: What `feeds check` asks for.
     sample: ClassVar[Listing]
 
     def __init__(self, ledger: Ledger, secrets: Secrets | None = None) -> None:

@@ -1,12 +1,15 @@
 """Falling through a chain, holding when all of it is down, and staying idle when there is none."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
 
 from indexcore.feeds.base import Credentials
 from indexcore.jobs import fetch
+from indexcore.jobs.recording import record
 from indexcore.model.observations import Close
+from indexcore.store import feed_reads
 from tests.feeds.desk import at, day
 from tests.support.vendors import KEY, Security
 from tests.support.vendors.wire import as_json
@@ -194,8 +197,22 @@ def test_feeds_check(desk, twelvedata_key, cli):
     assert done.code == 0, done.out
     states = {tuple(line.split(",")[0:3:2]) for line in done.out.splitlines()[1:]}
     assert states == {*((each, "ok") for each in ("moex", "cbr", "ecb", "twelvedata", "spb")), ("rudata", "not set up")}
+    assert "cbr,closes of XAU_LONDON_PM,ok" in done.out and "moex,trades of GLDRUB_TOM,ok" in done.out
+    desk.shares(2, venue="XETR", currency="EUR")
+    desk.vendors.twelvedata.locked = {"XETR"}
+    done = cli("feeds", "check", "twelvedata")
+    assert done.code == 1 and "S1: the plan does not cover it" in done.out
     desk.vendors.meddle = lambda call: "html"
     done = cli("feeds", "check", "cbr")
     assert done.code == 1 and "the reply is a web page" in done.out
     assert "there is no feed 'yahoo'" in cli("feeds", "check", "yahoo").err
     assert desk.stored(Close) == []
+
+
+def test_one_indexs_calendar_running_out_stops_no_other(desk, shares):
+    with desk.db.transaction() as connection:
+        nasdaq = feed_reads.calendars(connection)["XNAS"].sessions
+    short = replace(nasdaq, days=nasdaq.days[: (day("2026-06-03") - nasdaq.first_day).days])
+    record(desk.db, "import", "test", [short])
+    assert "the calendar of XNAS covers" in desk.fail("close", "2026-06-05 05:04", "FIVE", "GOLD")
+    assert max(desk.closes("GOLD")) == ("GOLD", "2026-06-04")

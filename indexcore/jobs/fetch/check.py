@@ -2,28 +2,30 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import closing
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import time, timedelta
 from typing import Literal
 
 from indexcore.errors import InputError
 from indexcore.feeds import clock, gate
 from indexcore.feeds.base import Listing, Request, Secrets, Want
 from indexcore.feeds.chains import Subject
-from indexcore.feeds.faults import FeedError
+from indexcore.feeds.faults import FeedError, PartlyAnswered
 from indexcore.feeds.vendor import Vendor
 from indexcore.feeds.wire import RATE, Price
-from indexcore.jobs.fetch.fetcher import NOUNS, Fetcher
+from indexcore.jobs.fetch.fetcher import NOUNS, Fetcher, Need
 from indexcore.model.clock import DAY, moscow_day
 from indexcore.model.numbers import plain
 from indexcore.model.observations import CBR, MOEX, Rejection
-from indexcore.model.reference import SourceLink
-from indexcore.store import feed_log, inputs
+from indexcore.model.records import Record
+from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, SourceLink
+from indexcore.store import feed_log, feed_reads, inputs
 from indexcore.store.database import Database
 
 #: Longer than the Russian New Year holidays.
 _SPAN = timedelta(days=20)
-_TRIED = (Want.CLOSES, Want.LATEST, Want.ACTIONS)
+_TRIED = (Want.CLOSES, Want.LATEST, Want.ACTIONS, Want.TAPE)
+_OWN_TRIED = 3
 _USUAL_PAIRS = ("USD/RUB", "EUR/RUB", "EUR/USD")
 
 
@@ -44,31 +46,51 @@ class ChainLink:
 
 
 def check(db: Database, sources: Collection[str] = (), secrets: Secrets | None = None) -> Iterator[Finding]:
+    """Tries each vendor's sample, and a few of the workspace's own instruments of each kind and venue."""
     with closing(Fetcher(db, clock.now(), "", secrets)) as fetcher:
         if unknown := [name for name in sources if name not in fetcher.vendors]:
             raise InputError(f"there is no feed {unknown[0]!r}. The feeds are {', '.join(fetcher.vendors)}")
+        own = _own_listings(fetcher)
         for vendor in (each for each in fetcher.vendors.values() if not sources or each.name in sources):
             if lacking := vendor.lacks():
                 yield Finding(vendor.name, "", "not set up", f"it needs {lacking}")
                 continue
-            yield from (_tried(vendor, want, vendor.sample) for want in _TRIED if vendor.serves(want, vendor.sample))
+            yield from (_tried(vendor, want, [vendor.sample]) for want in _TRIED if vendor.serves(want, vendor.sample))
+            for (source, *_), listings in own.items():
+                if source == vendor.name and not vendor.is_last_resort and listings != [vendor.sample]:
+                    yield _tried(vendor, Want.CLOSES, listings[:_OWN_TRIED])
 
 
-def _tried(vendor: Vendor, want: Want, listing: Listing) -> Finding:
+def _own_listings(fetcher: Fetcher) -> dict[tuple[str, str, str], list[Listing]]:
+    with fetcher.db.transaction() as connection:
+        instruments, calendars = inputs.instruments(connection), feed_reads.calendars(connection)
+    today, found = moscow_day(fetcher.moment), dict[tuple[str, str, str], list[Listing]]()
+    for each in instruments.values():
+        calendar = calendars.get(each.venue, calendars[MOSCOW_CURRENCY_MARKET])
+        for ask in fetcher.asks(Need(Want.CLOSES, Subject.of(each), today, today, calendar)):
+            found.setdefault((ask.link.source, each.kind, ask.link.market), []).append(replace(ask.listing, rank=1))
+    return found
+
+
+def _tried(vendor: Vendor, want: Want, listings: list[Listing]) -> Finding:
     now = clock.now()
     today = moscow_day(now)
-    first, last = (today, today) if want == Want.LATEST else (today - _SPAN, today - DAY)
-    what = f"{NOUNS[want]} of {listing.id}"
+    first, last = (today, today) if want in (Want.LATEST, Want.TAPE) else (today - _SPAN, today - DAY)
+    what, records, said = f"{NOUNS[want]} of {' '.join(each.id for each in listings)}", list[Record](), ""
     try:
-        records = list(vendor.fetch(Request(want, (listing,), first, last, now)))
+        records.extend(vendor.fetch(Request(want, tuple(listings), first, last, now, (time.min, time.max))))
     except FeedError as error:
-        return Finding(vendor.name, what, "failed", str(error))
+        # One of several may well be delisted.
+        if not (isinstance(error, PartlyAnswered) and records):
+            return Finding(vendor.name, what, "failed", str(error))
+        said = f"; {error}"
     if prices := sorted((each for each in records if isinstance(each, Price)), key=gate.day_of):
-        return Finding(vendor.name, what, "ok", f"{plain(gate.value_of(prices[-1]))} on {gate.day_of(prices[-1])}")
+        newest = prices[-1]
+        return Finding(vendor.name, what, "ok", f"{plain(gate.value_of(newest))} on {gate.day_of(newest)}{said}")
     said = next((each.reason for each in records if isinstance(each, Rejection)), "")
     if want == Want.CLOSES:
         return Finding(vendor.name, what, "failed", f"it gave no price of the last {_SPAN.days} days. {said}".strip())
-    return Finding(vendor.name, what, "ok", said or (f"{len(records)} found" if records else "none at present"))
+    return Finding(vendor.name, what, "ok", said or (f"{len(records)} rows" if records else "none at present"))
 
 
 def chains(db: Database, ids: Collection[str] = (), secrets: Secrets | None = None) -> list[ChainLink]:

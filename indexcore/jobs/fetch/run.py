@@ -8,6 +8,7 @@ from functools import partial
 from indexcore.calc import dividends
 from indexcore.definitions import Versions
 from indexcore.definitions.schema import Equity, Fixing
+from indexcore.errors import Held
 from indexcore.feeds import clock
 from indexcore.feeds.base import Secrets
 from indexcore.jobs.fetch import facts, notices, prices, verdict
@@ -32,11 +33,17 @@ def for_moment(
     with db.transaction() as connection:
         found = inputs.definitions(connection, codes).values()
     due = [(versions, versions.on(moscow_day(moment)).last_due_day(moment)) for versions in found]
-    with closing(Fetcher(db, moment, actor, secrets)) as fetcher:
-        run = _Run(fetcher, due, moment if is_tick else None)
-        run.closes(date_late_dividends=True)
-        run.quotes()
-        return run.supplies()
+    try:
+        with closing(Fetcher(db, moment, actor, secrets)) as fetcher:
+            run = _Run(fetcher, due, moment if is_tick else None)
+            run.closes(date_late_dividends=True)
+            run.quotes()
+            return run.supplies()
+    except Held as held:
+        # A calendar does not reach one index's days. That must not stop the others.
+        if len(codes) == 1:
+            return {codes[0]: Supply(unavailable=str(held))}
+        return {code: for_moment(db, [code], is_tick, moment, actor, secrets)[code] for code in codes}
 
 
 def for_history(
