@@ -1,5 +1,7 @@
 """The command line: a thin face over the jobs. Each module registers its commands and imports its job when one runs."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -35,7 +37,16 @@ def build() -> typer.Typer:
     return app
 
 
+def _collect_garbage_rarely() -> None:
+    """Imports and prices make many objects and few cycles. Searching them took a fifth of a short command's time."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
+    """Without `arguments` it is the whole process."""
+    if arguments is None:
+        _collect_garbage_rarely()
     try:
         build()(arguments, prog_name="indexcore")
     except IndexcoreError as error:

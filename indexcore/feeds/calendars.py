@@ -42,10 +42,15 @@ def sessions(venue: str) -> Sessions | None:
     name = _SAME_AS.get(venue, venue)
     if name not in exchange_calendars.get_calendar_names():
         return None
-    kind = type(exchange_calendars.get_calendar(name))
-    first = max(FIRST_DAY, kind.bound_min().date()) if kind.bound_min() else FIRST_DAY
-    last = min(LAST_DAY, kind.bound_max().date()) if kind.bound_max() else LAST_DAY
-    calendar = exchange_calendars.get_calendar(name, start=first.isoformat(), end=last.isoformat())
+    first, last = FIRST_DAY, LAST_DAY
+    try:
+        calendar = exchange_calendars.get_calendar(name, start=first.isoformat(), end=last.isoformat())
+    except ValueError:
+        # A few venues are known for fewer years. Asking for their bounds builds a whole calendar, so it comes second.
+        kind = type(exchange_calendars.get_calendar(name))
+        first = max(first, kind.bound_min().date()) if kind.bound_min() else first
+        last = min(last, kind.bound_max().date()) if kind.bound_max() else last
+        calendar = exchange_calendars.get_calendar(name, start=first.isoformat(), end=last.isoformat())
     opens, closes = (times.dt.tz_convert(calendar.tz).dt for times in (calendar.opens, calendar.closes))
     patterns: dict[tuple[int, ...], str] = {}
     days = [CLOSED] * ((last - first).days + 1)

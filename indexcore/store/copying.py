@@ -2,21 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from functools import lru_cache
 from itertools import repeat
 from operator import is_
 
 from indexcore.errors import InputError
 
 NULL = r"\N"
-_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
 
-@lru_cache(maxsize=1 << 14)
 def escaped(text: str) -> str:
     if "\0" in text:
         raise InputError(f"{text!r} has a NUL character, which cannot be stored")
-    return text.translate(_ESCAPES)
+    return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
 
 
 def array(items: Iterable[object]) -> str:

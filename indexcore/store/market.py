@@ -16,6 +16,7 @@ from indexcore.definitions import Versions
 from indexcore.definitions.schema import Bond, Commodity, Definition, Equity, Fixing, Part, parts_of
 from indexcore.engine.closes import Closes, Origin
 from indexcore.engine.market import Market
+from indexcore.engine.rates import ROUBLE
 from indexcore.engine.review_days import fridays
 from indexcore.model import records as r
 from indexcore.model.clock import DAY, moscow
@@ -166,7 +167,6 @@ class _Loader:
 
     def market(self) -> Market:
         kinds = {each.kind for each in self.instruments.values()}
-        self._load_calendars()
         self._load(r.Suspension, "id = ANY(:ids)")
         codes = [versions.code for versions, _ in self._scope.indices]
         self._load(r.Acceptance, "index_code = ANY(:codes) AND day BETWEEN :first AND :last", codes=codes)
@@ -186,16 +186,24 @@ class _Loader:
             self._load(r.Redemption, "id = ANY(:ids)")
             self._load(r.Accrued, "id = ANY(:ids) AND day BETWEEN :early AND :last")
             self._load(r.Coupon, "id = ANY(:ids) AND day BETWEEN :early AND :late")
-        self._load_rates()
+        currencies = {each.currency for each in (*self.instruments.values(), *self._definitions)}
+        currencies |= {each.currency for each in self._records if isinstance(each, r.Dividend) and each.currency}
+        self._load_calendars(currencies)
+        self._load_rates(currencies)
         self._load_trading()
         return Market(self._records, self._closes())
 
-    def _load_calendars(self) -> None:
-        venues = {MOSCOW_CURRENCY_MARKET, *(each.venue for each in self.instruments.values())}
-        names = sorted(venues | {definition.calendar for definition in self._definitions})
-        self._load(r.Sessions, "venue = ANY(:venues)", venues=names)
-        self._load(r.CalendarDay, "venue = ANY(:venues)", venues=names)
-        # Gold's trading opens this calendar for every index that reads it, whether or not the index holds gold.
+    def _load_calendars(self, currencies: set[str]) -> None:
+        venues = {each.venue for each in self.instruments.values()} | {each.calendar for each in self._definitions}
+        if ROUBLE in currencies:
+            venues.add(MOSCOW_CURRENCY_MARKET)
+        self._load(r.Sessions, "venue = ANY(:venues)", venues=sorted(venues))
+        self._load(r.CalendarDay, "venue = ANY(:venues)", venues=sorted(venues))
+        if MOSCOW_CURRENCY_MARKET in venues:
+            self._load_days_with_metal_trades()
+
+    def _load_days_with_metal_trades(self) -> None:
+        """Gold's trading opens its calendar for every index that reads it, whether or not the index holds gold."""
         metals = "kind = 'commodity' AND venue = :venue"
         for id in {
             each.id
@@ -214,9 +222,7 @@ class _Loader:
             days = rows(self._connection, sql, id=id, since=self._scope.first - 14 * DAY, **self._parameters)
             self._records += [r.CalendarDay(MOSCOW_CURRENCY_MARKET, day, True) for (day,) in days]
 
-    def _load_rates(self) -> None:
-        currencies = {each.currency for each in (*self.instruments.values(), *self._definitions)}
-        currencies |= {each.currency for each in self._records if isinstance(each, r.Dividend) and each.currency}
+    def _load_rates(self, currencies: set[str]) -> None:
         if len(currencies) < 2:
             return
         rules = [each.rates for each in (*self._parts, *self._definitions)]
