@@ -1,0 +1,105 @@
+"""One tick of 1,000 indices over 2,000 shares on two workers: first from stored quotes, then from a loopback vendor."""
+
+import random
+import sys
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date, datetime, time, timedelta
+from functools import partial
+
+import pandas as pd
+
+from bench import work
+from bench.measuring import require_agreement, run, timed
+from bench.peers import LEVEL
+from bench.report import Result, duration
+from bench.worker import DELAY
+from bench.workspaces import ACTOR, Workspace, Workspaces
+from indexcore.definitions.schema import Schedule
+from indexcore.jobs import scheduled
+from indexcore.jobs.recording import record
+from indexcore.model.clock import moscow
+from indexcore.model.records import Quote
+from indexcore.store import published
+from tests.support.vendors import KEY, Security, Vendors, World
+from tests.support.vendors.world import Deal
+
+_INDICES, _SHARES, _MEMBERS, _WORKERS = 1000, 2000, 50, 2
+_LAUNCH, _TODAY = date(2025, 6, 2), date(2025, 7, 1)
+STORED_TICK, FETCHED_TICK = moscow(_TODAY, time(18, 50)), moscow(_TODAY, time(20, 50))
+_LAST_TRADE = timedelta(minutes=2)
+
+
+def measure(workspaces: Workspaces) -> Iterator[Result]:
+    with workspaces.new() as workspace:
+        fleet = Fleet(workspace)
+        name = f"a tick of {_INDICES:,} indices"
+        seconds = fleet.tick(STORED_TICK, {})
+        yield Result(f"{name}, quotes stored", duration(seconds), "", "every level checked", "under 60 s", seconds < 60)
+        with fleet.vendor() as vendors:
+            seconds = fleet.tick(FETCHED_TICK, _pointing_at(vendors))
+        calls = vendors.asked("twelvedata", "/quote")
+        asked = Counter(symbol for call in calls for symbol in call.query["symbol"].split(","))
+        yield Result(
+            f"{name}, quotes fetched",
+            duration(seconds),
+            f"{_INDICES * _MEMBERS:,} holdings of {_SHARES:,} shares",
+            f"{asked.total():,} quotes in {len(calls)} requests",
+            "each quote once",
+            asked == Counter(fleet.ids),
+        )
+
+
+def _pointing_at(vendors: Vendors) -> dict[str, str]:
+    """With no quota, which would only measure the subscription."""
+    settings = {"URL": f"{vendors.url}/twelvedata", "KEY": KEY, "CREDITS_PER_MINUTE": "0", "REQUESTS_PER_SECOND": "0"}
+    return {f"INDEXCORE_TWELVEDATA_{name}": value for name, value in settings.items()} | {"NO_PROXY": "127.0.0.1"}
+
+
+class Fleet:
+    """Indices with a month of published closes, and the first of today's two ticks' quotes stored."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        days = work.trading_days(_LAUNCH, 30)
+        days = days[days.date < _TODAY]
+        prices = work.random_walks(pd.Index([*days, STORED_TICK, FETCHED_TICK], object), _SHARES)
+        self._workspace, self._prices, self.ids = workspace, prices, list(prices.columns)
+        draw = random.Random(work.SEED)
+        self._indices = [
+            work.EqualWeight(f"U{n:04}", _LAUNCH, draw.sample(self.ids, _MEMBERS)) for n in range(_INDICES)
+        ]
+        quotes = map(Quote, self.ids, [STORED_TICK - _LAST_TRADE] * _SHARES, work.decimals(prices.loc[STORED_TICK]))
+        definitions = [each for index in self._indices for each in index.records]
+        record(workspace.db, "import", ACTOR, [*work.instruments(self.ids), *definitions, *quotes])
+        workspace.run("import", work.write_prices(prices[:-2].set_axis(days), workspace.home / "prices.csv"))
+        self._run("close", Schedule().close_due(days[-1].date()), {})
+        workspace.settle()
+
+    def tick(self, moment: datetime, settings: Mapping[str, str]) -> float:
+        seconds = timed(partial(self._run, "tick", moment, settings))[0]
+        growth = self._prices.loc[moment] / self._prices.iloc[0]
+        expected = {index.code: LEVEL * growth[index.members].mean() for index in self._indices}
+        with self._workspace.db.snapshot() as connection:
+            levels = {code: published.latest(connection, f"{code}.PRICE", hourly=True) for code in expected}
+        found = {code: float(level.value) for code, level in levels.items() if level and level.at == moment}
+        require_agreement(pd.Series(found, dtype=float), pd.Series(expected), "the mean of the members' growth")
+        return seconds
+
+    def vendor(self) -> Vendors:
+        world = World(FETCHED_TICK + DELAY)
+        for id, price in zip(self.ids, work.decimals(self._prices.loc[FETCHED_TICK]), strict=True):
+            world.add(Security(id, tapes={_TODAY: [Deal(FETCHED_TICK - _LAST_TRADE, price, 100, 1)]}))
+        vendors = Vendors(world)
+        vendors.twelvedata.per_minute = sys.maxsize
+        return vendors
+
+    def _run(self, job: scheduled.Job, moment: datetime, settings: Mapping[str, str]) -> None:
+        """As under Airflow, each batch is a task in a new process. The built-in indices have no data and stay idle."""
+
+        def task(codes: Sequence[str]) -> None:
+            command = [sys.executable, "-m", "bench.worker", job, moment.isoformat(), *codes]
+            run(command, self._workspace.environment | dict(settings))
+
+        with ThreadPoolExecutor(_WORKERS) as workers:
+            list(workers.map(task, scheduled.batches(self._workspace.db, job)))

@@ -1,0 +1,43 @@
+"""A Markdown table of results, under the machine and the versions that gave them."""
+
+import os
+import platform
+from dataclasses import dataclass
+from importlib.metadata import distributions
+from pathlib import Path
+
+import psutil
+
+HEADER = "| Measure | indexcore | Compared with | Result | Target | Verdict |\n| --- | --- | --- | --- | --- | --- |"
+_PACKAGES = {"indexcore", "bt", "py-beacon-kit", "vectorbt", "numba", "pandas"}
+
+
+@dataclass(frozen=True)
+class Result:
+    measure: str
+    ours: str
+    theirs: str
+    result: str
+    target: str
+    is_met: bool
+    #: Missing a mere aim does not fail the run.
+    is_required: bool = True
+
+    def __str__(self) -> str:
+        verdict = "met" if self.is_met else "**missed**"
+        return f"| {' | '.join((self.measure, self.ours, self.theirs, self.result, self.target, verdict))} |"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    model = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
+    versions = sorted({f"{each.name} {each.version}" for each in distributions() if each.name in _PACKAGES})
+    return (
+        f"{model}, {os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB, "
+        f"load {os.getloadavg()[0]:.1f} at the start. Python {platform.python_version()}, {', '.join(versions)}."
+    )

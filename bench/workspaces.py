@@ -1,0 +1,75 @@
+"""Throw-away workspaces, each with its own embedded Postgres at the product's settings."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from bench.measuring import Command, run
+from indexcore.jobs.setup import open_database
+from indexcore.local import postgres
+from indexcore.store.database import SCHEMA, Database
+
+ACTOR = "bench"
+
+
+def indexcore(*arguments: str | Path) -> Command:
+    return [Path(sys.executable).with_name("indexcore"), *arguments]
+
+
+@dataclass(frozen=True)
+class Workspace:
+    home: Path
+    db: Database
+
+    @property
+    def environment(self) -> dict[str, str]:
+        return os.environ | {"INDEXCORE_HOME": str(self.home)}
+
+    def run(self, *arguments: str | Path) -> str:
+        return run(indexcore(*arguments), self.environment)
+
+    def psql(self, statement: str) -> str:
+        url = self.db.url
+        server = {"PGHOST": url.host, "PGPORT": url.port, "PGUSER": url.username, "PGPASSWORD": url.password}
+        server |= {"PGDATABASE": url.database, "PGOPTIONS": f"-c search_path={SCHEMA}"}
+        command = [postgres.binary("psql"), "--no-psqlrc", "--no-align", "--tuples-only", "--command", statement]
+        return run(command, {name: str(value) for name, value in server.items()}).strip()
+
+    def settle(self) -> None:
+        """Does now what autovacuum and the checkpointer would otherwise do in the middle of a measurement."""
+        self.psql("VACUUM ANALYZE")
+        self.psql("CHECKPOINT")
+
+
+class Workspaces:
+    def __init__(self, folder: Path) -> None:
+        #: Also for input files.
+        self.folder = folder
+
+    @cached_property
+    def _template(self) -> Path:
+        with _running(self.folder / "template") as workspace:
+            return workspace.home
+
+    @contextmanager
+    def new(self) -> Iterator[Workspace]:
+        with (
+            tempfile.TemporaryDirectory(dir=self.folder) as folder,
+            _running(shutil.copytree(self._template, Path(folder, "home"))) as workspace,
+        ):
+            yield workspace
+
+
+@contextmanager
+def _running(home: Path) -> Iterator[Workspace]:
+    try:
+        with closing(open_database(postgres.ensure_running(home))) as db:
+            yield Workspace(home, db)
+    finally:
+        postgres.stop(home)
