@@ -56,6 +56,7 @@ def _describe(batch: Batch, found: Inputs) -> None:
     batch.details["files"] = [{"name": each.file.origin, "sha256": each.sha256} for each in found.files]
     if chosen := {name: value for name, value in vars(options).items() if value != defaults[name]}:
         batch.details["options"] = chosen
+    batch.units = {layout.sheet.origin: layout.sheet.unit for layout in found.layouts}
     repeated = staged.imported_before(batch.connection, [file.sha256 for file in found.files])
     seen = frozenset(origin for file in found.files if file.sha256 in repeated for origin in file.origins)
     batch.file_rules = FileRules(options.duplicates, options.revert, seen)

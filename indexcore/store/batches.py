@@ -69,6 +69,8 @@ class Batch:
         self.receipt = Receipt()
         #: Names of files or vendors, by the `origin` column of a staging table.
         self.origins: list[str] = []
+        #: What the `line` of an origin counts, if not lines: rows of a sheet, or entries of a document.
+        self.units: dict[str, str] = {}
         self._origin_numbers: dict[str, int] = {}
         self.staged: dict[type, int] = {}
         self.file_rules: FileRules | None = None
@@ -107,7 +109,8 @@ class Batch:
 
     def place(self, origin: int, line: int) -> str:
         """Where a staged row came from, for a message."""
-        return (self.origins[origin] or "the input") + (f", line {line}" if line else "")
+        name = self.origins[origin]
+        return (name or "the input") + (f", {self.units.get(name, 'line')} {line}" if line else "")
 
     def staging_table(self, kind: type) -> str:
         table = TABLES[kind]

@@ -102,6 +102,11 @@ def test_two_prices_for_one_day_are_refused_whatever_their_sources(put, stored, 
     assert stored("batches")[-1].details["options"] == {"duplicates": keep}
 
 
+def test_a_clash_in_a_document_names_the_entry(put):
+    rows = [{"date": "2024-03-01", "id": "AAA", "price": price} for price in (5, 6)]
+    assert "p.json, entry 2: field price = 6" in put("p.json", json.dumps(rows)).err
+
+
 def test_an_old_file_does_not_undo_a_correction_unless_asked_to(put, stored):
     def history():
         return [each.price for each in stored(r.Close) if each.day.day == 1]
