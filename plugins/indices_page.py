@@ -1,10 +1,11 @@
 """Adds the Indices page to Airflow's side bar, and the JSON API to its server."""
 
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 
 from airflow.configuration import conf
 from airflow.plugins_manager import AirflowPlugin
 
+from indexcore import __version__
 from indexcore.web.mount import BehindAirflowLogin
 
 _PREFIX = "/indexcore"
@@ -18,13 +19,6 @@ def _database_url() -> str:
     return database_url()
 
 
-def _icon(colour: str) -> str:
-    return "data:image/svg+xml," + quote(
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" fill="none" stroke="{colour}" stroke-width="2" '
-        'stroke-linecap="round" stroke-linejoin="round"><path d="M3 3v18h18M7 15l4-5 3.5 3L20 6"/></svg>'
-    )
-
-
 class IndicesPlugin(AirflowPlugin):
     name = "indexcore_indices"
     fastapi_apps = [{"name": "indexcore", "app": BehindAirflowLogin(_database_url), "url_prefix": _PREFIX}]  # noqa: RUF012
@@ -35,7 +29,6 @@ class IndicesPlugin(AirflowPlugin):
             "destination": "nav",
             "url_route": "indices",
             "nav_top_level": True,
-            "icon": _icon("#1d2b4a"),
-            "icon_dark_mode": _icon("#dbe3f4"),
+            "icon": f"{_ROOT}{_PREFIX}/static/{__version__}/icon.svg",
         }
     ]

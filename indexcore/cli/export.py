@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from indexcore.cli.common import database, day_option, export_folder, progress_bar, say_if_demo, warn
+from indexcore.cli.common import database, day_option, progress_bar, say_if_demo, warn
 from indexcore.errors import IndexcoreError, InputError, StoreError
 from indexcore.model.text import printable
 
@@ -27,6 +27,7 @@ def export(
 ) -> None:
     """Write the daily index files, the history and the factsheet, and print their paths."""
     from indexcore.jobs import export as job
+    from indexcore.local.workspace import export_folder
 
     if day and (first or last):
         raise InputError("give --date for one close, or --from and --to for several, not both")

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from indexcore import __version__
 from indexcore.definitions.schema import Definition, parts_of
-from indexcore.errors import InputError
+from indexcore.errors import Held, InputError
 from indexcore.files.export import factsheet
 from indexcore.files.export.coming import ComingEvent
 from indexcore.files.export.constituents import Constituent
@@ -124,7 +124,10 @@ class Documents:
     @cached_property
     def _pro_forma(self) -> Table:
         assert self._review_day
-        return pro_forma_table(review.pro_forma(self.db, self.code, self._review_day))
+        try:
+            return pro_forma_table(review.pro_forma(self.db, self.code, self._review_day))
+        except Held as held:  # Trouble with a coming review must not keep today's files back.
+            return pro_forma_table([review.ProForma(self.code, self._review_day, scheduled=False, hold=str(held))])
 
     @cached_property
     def _history(self) -> dict[str, Closes]:

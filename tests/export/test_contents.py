@@ -9,9 +9,11 @@ from decimal import Decimal
 import pytest
 from openpyxl import load_workbook
 
+from indexcore.errors import InputError
 from indexcore.files.export.constituents import Constituent, constituents
 from indexcore.files.export.formats import to_csv, to_xlsx
 from indexcore.files.export.table import Table
+from indexcore.jobs.backfill import backfill
 from indexcore.jobs.documents import Documents
 from indexcore.model import records as r
 from tests.support import desk, showcase
@@ -103,6 +105,26 @@ def test_closing_file_keeps_the_published_price_until_it_is_restated(own_db):
 def test_pro_forma_names_who_joins_and_leaves(published_db):
     actions = {row["id"]: row["action"] for row in rows(published_db, "MINI", "proforma.csv", date(2025, 3, 14))}
     assert actions == {"G": "joins", "A": "leaves", **dict.fromkeys("BCDEF", "stays")}
+
+
+def test_pro_forma_that_cannot_be_made_says_why_and_keeps_no_file_back(own_db):
+    desk.put(own_db, r.DecidedBase("MINI", date(2025, 4, 11), ("B", "P")))
+    (row,) = rows(own_db, "MINI", "proforma.csv")
+    assert (row["review_date"], row["action"]) == ("2025-04-11", "held")
+    assert "takes only shares, not P" in row["reason"]
+    assert content(own_db, "MINI", "workbook.xlsx")
+
+
+def test_days_of_a_stand_in_series_are_in_the_history_alone(db):
+    first = date(2021, 1, 4)
+    london = r.Close("XAU_LONDON_PM", date(1995, 6, 1), Decimal("384.05"))
+    desk.put(db, london, r.Close("GLDRUB_TOM", first, Decimal(4600)), r.Rate("USD/RUB", first, Decimal(74), "moex"))
+    backfill(db, "GOLD", first, now=desk.NOW, actor="tester")
+    assert [row["date"] for row in rows(db, "GOLD", "history.csv")] == ["1990-01-01", "1995-06-01", "2021-01-04"]
+    assert recomputed(rows(db, "GOLD", "closing.csv")) == {"GOLD": round(4600 / Decimal("0.1282") / 74, 2)}
+    assert b"come from a stand-in series" in content(db, "GOLD", "factsheet.html")
+    with pytest.raises(InputError, match="GOLD has no constituents before 2021-01-01"):
+        content(db, "GOLD", "closing.csv", london.day)
 
 
 def test_coming_events(own_db):

@@ -59,7 +59,7 @@ def test_overview_shows_states_and_what_needs_attention(page, own_db):
     with served(app_on(own_db)) as url:
         page.goto(url)
         expect(page.locator("[data-index=GOLD] .state")).to_have_text("Held")
-        expect(page.locator("[data-index=TECHUS] .state")).to_have_text("Idle")
+        expect(page.locator("tr:has([data-index=TECHUS]) .state")).to_have_text("Idle")
         expect(page.locator("tr:has([data-index=MINI]) .state")).to_have_text("Restated")
         expect(page.locator(".attention li").first).to_contain_text(MARKUP)
         expect(page.get_by_role("link", name="Open the run")).to_have_attribute("href", f"{url}dags/d/runs/1")
@@ -68,7 +68,7 @@ def test_overview_shows_states_and_what_needs_attention(page, own_db):
         page.get_by_label("Find an index").fill("onerror")
         expect(page.locator("[data-index]")).to_have_text(["MINI"])
         page.locator("[data-index=MINI]").click()
-        page.locator(".marker.notice text").hover()
+        page.locator(".marker.notice text").hover(force=True)
         expect(page.locator(".tip:visible")).to_contain_text(f"Restatement, 4 Apr 2025: {MARKUP}")
 
 

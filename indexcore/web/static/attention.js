@@ -28,13 +28,17 @@ export function attention(found) {
         h(
           "li",
           h("a.code", { href: address(code) }, code),
-          tag(words(problem.kind), GRAVE.includes(problem.kind) ? "bad" : "warning"),
-          h("span.grow", problem.message.split("`").map((text, n) => (n % 2 ? h("code", text) : text))),
+          h("span.kind", tag(words(problem.kind), GRAVE.includes(problem.kind) ? "bad" : "warning")),
+          h(
+            "span.grow",
+            problem.message.split("`").map((text, n) => (n % 2 ? h("code", text) : text)),
+          ),
           h("span.soft", day(problem.day)),
           link(problem, kind),
         ),
       ),
-      found.length > MOST_SHOWN && h("li.soft", `${found.length - MOST_SHOWN} more: see `, h("code", "indexcore status")),
+      found.length > MOST_SHOWN &&
+        h("li.soft", `${found.length - MOST_SHOWN} more: see `, h("code", "indexcore status")),
     ),
   );
 }

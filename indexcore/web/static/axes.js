@@ -35,7 +35,8 @@ export function valueTicks([low, high], most, logarithmic) {
   if (logarithmic && high / low > 4) {
     const values = [];
     const factors = high / low > 300 ? [1] : high / low > 20 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7];
-    for (let unit = 10 ** Math.floor(Math.log10(low)); unit < high; unit *= 10) values.push(...factors.map((each) => each * unit));
+    for (let unit = 10 ** Math.floor(Math.log10(low)); unit < high; unit *= 10)
+      values.push(...factors.map((each) => each * unit));
     return { values: values.filter((value) => low <= value && value <= high), step: low < 10 ? low / 10 : 1 };
   }
   const unit = 10 ** Math.floor(Math.log10((high - low) / most));
@@ -54,7 +55,10 @@ export function timeTicks([from, to], most, intraday) {
     const monday = intraday ? 0 : 4 * DAY;
     for (let at = Math.ceil((from - monday) / fixed) * fixed + monday; at <= to; at += fixed) {
       const date = new Date(at);
-      ticks.push([at, intraday ? date.toISOString().slice(11, 16) : `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`]);
+      ticks.push([
+        at,
+        intraday ? date.toISOString().slice(11, 16) : `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`,
+      ]);
     }
     return ticks;
   }

@@ -9,12 +9,21 @@ const USUAL_STATES = ["", "traded", "last-close"];
 const PARAMETERS_ON_A_PAGE = 50;
 
 export const idColumn = { title: "Id", key: (row) => row.id, cell: (row) => h("b", row.id) };
-export const nameColumn = { title: "Name", key: (row) => row.name, cell: (row) => h("span.soft.name", { title: row.name }, row.name) };
+export const nameColumn = {
+  title: "Name",
+  key: (row) => row.name,
+  cell: (row) => h("span.soft.name", { title: row.name }, row.name),
+};
 export const priceState = (name) => !USUAL_STATES.includes(name) && tag(words(name), "warning");
 
 function holdings(index, series, rows) {
   const some = (field, usual) => rows.some((row) => Number(row[field]) !== usual);
-  const number = (title, field, most) => ({ title, number: true, key: (row) => Number(row[field]), cell: (row) => figure(row[field], most) });
+  const number = (title, field, most) => ({
+    title,
+    number: true,
+    key: (row) => Number(row[field]),
+    cell: (row) => figure(row[field], most),
+  });
   const largest = Math.max(...rows.map((row) => row.weight));
   const [{ divisor, chained_from, level, level_series, date }] = rows;
   const scale = chained_from === "1" && divisor !== "1" && [h("span.soft", "Divisor"), h("b", figure(divisor))];
@@ -25,13 +34,26 @@ function holdings(index, series, rows) {
       [
         idColumn,
         nameColumn,
-        { ...number("Price", "price"), cell: (row) => [priceState(row.price_state), figure(row.price, 6), h("span.soft.unit", row.price_date && row.currency)] },
+        {
+          ...number("Price", "price"),
+          cell: (row) => [
+            priceState(row.price_state),
+            figure(row.price, 6),
+            h("span.soft.unit", row.price_date && row.currency),
+          ],
+        },
         some("accrued", 0) && number("Accrued", "accrued", 6),
         some("paid", 0) && number("Paid", "paid", 6),
         some("quantity", 1) && number("Quantity", "quantity"),
         number("Coefficient", "coefficient"),
-        rows.some((row) => row.source) && { title: "Source", cell: (row) => h("span.soft", { title: row.fx_rates }, row.source) },
-        series !== index.code && { ...number(`In ${index.code}`, "index_weight"), cell: (row) => percent(row.index_weight) },
+        rows.some((row) => row.source) && {
+          title: "Source",
+          cell: (row) => h("span.soft", { title: row.fx_rates }, row.source),
+        },
+        series !== index.code && {
+          ...number(`In ${index.code}`, "index_weight"),
+          cell: (row) => percent(row.index_weight),
+        },
         { ...number("Weight", "weight"), cell: (row) => meter(row.weight / largest, percent(row.weight)) },
       ],
       rows,
@@ -43,7 +65,15 @@ function holdings(index, series, rows) {
 export async function constituentsTab(index, { date, at = "close" }) {
   const open = (query) => go(index.code, "constituents", { date, at, ...query });
   const field = dateField("Close of", date, (chosen) => open({ date: chosen }));
-  const moments = choice("Moment", [["close", "At the close"], ["next-open", "At the next opening"]], at, (chosen) => open({ at: chosen }));
+  const moments = choice(
+    "Moment",
+    [
+      ["close", "At the close"],
+      ["next-open", "At the next opening"],
+    ],
+    at,
+    (chosen) => open({ at: chosen }),
+  );
   return [
     h(".row", field, index.kind !== "fixing" && moments),
     later(async () => {
@@ -57,14 +87,19 @@ export async function constituentsTab(index, { date, at = "close" }) {
 function coefficients({ coefficients, quantities, series, date }, earlier) {
   const ids = Object.keys({ ...coefficients, ...earlier?.coefficients }).sort();
   const rows = ids.map((id) => ({ id, now: coefficients[id], was: earlier?.coefficients[id] }));
-  const difference = ({ now, was }) => (!now ? tag("Left", "bad") : !was ? tag("Joined", "good") : now !== was && move(now / was - 1));
+  const difference = ({ now, was }) =>
+    !now ? tag("Left", "bad") : !was ? tag("Joined", "good") : now !== was && move(now / was - 1);
   return panel(
     [series, h("span.soft", ` ${day(date)}`)],
     null,
     table(
       [
         idColumn,
-        Object.keys(quantities).length > 0 && { title: "Quantity", number: true, cell: (row) => grouped(quantities[row.id]) },
+        Object.keys(quantities).length > 0 && {
+          title: "Quantity",
+          number: true,
+          cell: (row) => grouped(quantities[row.id]),
+        },
         { title: "Coefficient", number: true, cell: (row) => figure(row.now) },
         earlier && { title: "Change", number: true, cell: difference },
       ],
@@ -79,7 +114,13 @@ export async function parametersTab(index) {
   function select(item) {
     const position = items.indexOf(item);
     list.querySelectorAll("tbody tr").forEach((row, n) => row.classList.toggle("chosen", n === position));
-    fill(detail, coefficients(item, items.slice(position + 1).find((each) => each.series === item.series)));
+    fill(
+      detail,
+      coefficients(
+        item,
+        items.slice(position + 1).find((each) => each.series === item.series),
+      ),
+    );
   }
 
   async function load(...request) {
@@ -93,7 +134,20 @@ export async function parametersTab(index) {
       { title: "Members", number: true, cell: (row) => String(Object.keys(row.coefficients).length) },
       { title: "Divisor", number: true, cell: (row) => figure(row.divisor) },
     ];
-    const earlier = page.next && h("button.button", { type: "button", onclick: () => fill(list, later(() => load(page.next))) }, "Show earlier ones");
+    const earlier =
+      page.next &&
+      h(
+        "button.button",
+        {
+          type: "button",
+          onclick: () =>
+            fill(
+              list,
+              later(() => load(page.next)),
+            ),
+        },
+        "Show earlier ones",
+      );
     return panel("Changes, newest first", earlier, table(columns, items));
   }
 
@@ -105,7 +159,12 @@ export async function parametersTab(index) {
 
 function proposal({ series, entries, turnover, warnings, hold }) {
   const count = (action) => entries.filter((each) => each.action === action).length;
-  const weight = (title, field) => ({ title, number: true, key: (row) => Number(row[field]), cell: (row) => (Number(row[field]) ? percent(row[field]) : DASH) });
+  const weight = (title, field) => ({
+    title,
+    number: true,
+    key: (row) => Number(row[field]),
+    cell: (row) => (Number(row[field]) ? percent(row[field]) : DASH),
+  });
   const columns = [
     { title: "", cell: (row) => tag(words(row.action), ACTIONS[row.action]) },
     idColumn,
@@ -129,12 +188,18 @@ export async function reviewTab(index, { date }) {
     later(async () => {
       const found = await get(apiPath(index.code, "/pro-forma"), { date });
       field.querySelector("input").value ||= found.date;
-      const caption = h("p.soft", `Pro-forma from the close of ${weekday(found.date)}, on what is known now. Nothing is decided here.`);
+      const caption = h(
+        "p.soft",
+        `Pro-forma from the close of ${weekday(found.date)}, on what is known now. Nothing is decided here.`,
+      );
       if (date || !found.bases.some((each) => each.hold)) return [caption, found.bases.map(proposal)];
       // A review that is months away has no universe yet, so the selection is tried on today's.
       const today = await get(apiPath(index.code, "/pro-forma"), { date: (index.next_due ?? index.date).slice(0, 10) });
       return [
-        h("p.caution", `The next review is on ${weekday(found.date)}, and its data is not in yet. This is what a review on ${weekday(today.date)} would give.`),
+        h(
+          "p.caution",
+          `The next review is on ${weekday(found.date)}, and its data is not in yet. This is what a review on ${weekday(today.date)} would give.`,
+        ),
         today.bases.map(proposal),
       ];
     }),

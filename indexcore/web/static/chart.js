@@ -23,9 +23,11 @@ export function chart(options) {
   const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
   let [view, logarithmic, dragFrom, right, x, y] = [whole, false, null, 0];
 
-  const text = (line, n) => (line.texts ? grouped(line.texts[n]) : shares ? percent(line.ys[n]) : grouped(line.ys[n].toFixed(2)));
+  const text = (line, n) =>
+    line.texts ? grouped(line.texts[n]) : shares ? percent(line.ys[n]) : grouped(line.ys[n].toFixed(2));
   const momentAt = (pixel) => scale([MARGIN.left, right], view)(pixel);
-  const pixelOf = (event) => Math.max(MARGIN.left, Math.min(right, event.clientX - element.getBoundingClientRect().left));
+  const pixelOf = (event) =>
+    Math.max(MARGIN.left, Math.min(right, event.clientX - element.getBoundingClientRect().left));
   const visible = ({ xs }) => [Math.max(bisect(xs, view[0] + 1) - 1, 0), Math.min(bisect(xs, view[1]), xs.length - 1)];
 
   function range() {
@@ -44,10 +46,23 @@ export function chart(options) {
       ticks.map((value) => [
         svg("line", { class: "grid", x1: MARGIN.left, x2: right, y1: y(value), y2: y(value) }),
         taken.every((at) => Math.abs(at - y(value)) > 14) &&
-          svg("text", { x: right + 10, y: y(value) + 4 }, shares ? percent(value, places) : grouped(value.toFixed(places))),
+          svg(
+            "text",
+            { x: right + 10, y: y(value) + 4 },
+            shares ? percent(value, places) : grouped(value.toFixed(places)),
+          ),
       ]),
       timeTicks(view, Math.max(2, (right - MARGIN.left) / (intraday ? 48 : 62)), intraday).map(([at, name]) =>
-        svg("text", { class: /^\d{4}$/.test(name) ? "year" : null, x: x(at), y: height - 7, "text-anchor": "middle" }, name),
+        svg(
+          "text",
+          {
+            class: /^\d{4}$/.test(name) ? "year" : null,
+            x: x(at),
+            y: height - 7,
+            "text-anchor": x(at) < 2 * MARGIN.left ? "start" : "middle",
+          },
+          name,
+        ),
       ),
     ];
   }
@@ -61,7 +76,20 @@ export function chart(options) {
       { class: line.tone },
       area && svg("path", { class: area, fill: `url(#${id}-fade)`, d: `${outline}V${base}H${x(line.xs[first])}Z` }),
       svg("path", { class: "line", d: outline }),
-      last - first < 32 && line.xs.slice(first, last + 1).map((at, n) => svg("circle", { cx: x(at), cy: y(line.ys[first + n]), r: 2.2 })),
+      last - first < 32 &&
+        line.xs.slice(first, last + 1).map((at, n) => svg("circle", { cx: x(at), cy: y(line.ys[first + n]), r: 2.2 })),
+    );
+  }
+
+  function lastValue(line) {
+    const value = text(line, line.ys.length - 1);
+    const width = value.length * 6.6 + 9;
+    const left = right + Math.min(4, MARGIN.right - 3 - width);
+    return svg(
+      "g",
+      { class: `last ${line.tone}`, transform: `translate(${left} ${Math.max(y(line.ys.at(-1)), 9)})` },
+      svg("rect", { y: -9, width, height: 18, rx: 4 }),
+      svg("text", { x: width / 2, y: 4, "text-anchor": "middle" }, value),
     );
   }
 
@@ -77,7 +105,12 @@ export function chart(options) {
     fill(
       picture,
       svg("clipPath", { id }, svg("rect", { x: MARGIN.left - 3, y: 0, width: Math.max(width + 6, 0), height })),
-      svg("linearGradient", { id: `${id}-fade`, class: lines[0].tone, x2: 0, y2: 1 }, svg("stop"), svg("stop", { offset: 1 })),
+      svg(
+        "linearGradient",
+        { id: `${id}-fade`, class: lines[0].tone, x2: 0, y2: 1 },
+        svg("stop"),
+        svg("stop", { offset: 1 }),
+      ),
       band && svg("rect", { class: "band", x: MARGIN.left, width, y: y(band[1]), height: y(band[0]) - y(band[1]) }),
       axes(values, [...guides.filter((each) => each.text).map((each) => each.y), ...(only?.ys.slice(-1) ?? [])].map(y)),
       guides.map((guide) =>
@@ -89,21 +122,18 @@ export function chart(options) {
         ),
       ),
       svg("g", { "clip-path": `url(#${id})` }, lines.map(drawn)),
-      markers.filter((each) => view[0] <= each.x && each.x <= view[1]).map((each) =>
-        svg(
-          "g",
-          { class: `marker ${each.tone}`, transform: `translate(${x(each.x)} ${bottom - 8})` },
-          svg("line", { y1: top - bottom + 8, y2: -7 }),
-          svg("circle", { r: 7 }),
-          svg("text", { y: 3.2, "text-anchor": "middle" }, each.letter),
+      markers
+        .filter((each) => view[0] <= each.x && each.x <= view[1])
+        .map((each) =>
+          svg(
+            "g",
+            { class: `marker ${each.tone}`, transform: `translate(${x(each.x)} ${bottom - 8})` },
+            svg("line", { y1: top - bottom + 8, y2: -7 }),
+            svg("circle", { r: 7 }),
+            svg("text", { y: 3.2, "text-anchor": "middle" }, each.letter),
+          ),
         ),
-      ),
-      only && svg(
-        "g",
-        { class: `last ${only.tone}`, transform: `translate(${right + 4} ${Math.max(y(only.ys.at(-1)), 9)})` },
-        svg("rect", { y: -9, width: Math.min(text(only, only.ys.length - 1).length * 6.2 + 12, MARGIN.right - 5), height: 18, rx: 4 }),
-        svg("text", { x: 6, y: 4 }, text(only, only.ys.length - 1)),
-      ),
+      only && lastValue(only),
     );
   }
 
@@ -119,7 +149,9 @@ export function chart(options) {
   const magnify = (factor, around) => zoom(view.map((edge) => around + (edge - around) * factor));
   const pan = (share) => zoom(view.map((edge) => edge + (view[1] - view[0]) * share));
   const pointAt = (pixel) =>
-    lines.map(({ xs }) => xs[nearest(xs, momentAt(pixel))]).sort((a, b) => Math.abs(x(a) - pixel) - Math.abs(x(b) - pixel))[0];
+    lines
+      .map(({ xs }) => xs[nearest(xs, momentAt(pixel))])
+      .sort((a, b) => Math.abs(x(a) - pixel) - Math.abs(x(b) - pixel))[0];
 
   function hover(event) {
     const pixel = pixelOf(event);
@@ -127,9 +159,18 @@ export function chart(options) {
     const points = lines.map((line) => [line, bisect(line.xs, at + 1) - 1]).filter(([, n]) => n >= 0);
     fill(
       cursor,
-      dragFrom !== null && svg("rect", { class: "selection", x: Math.min(dragFrom, pixel), width: Math.abs(pixel - dragFrom), y: top, height: bottom - top }),
+      dragFrom !== null &&
+        svg("rect", {
+          class: "selection",
+          x: Math.min(dragFrom, pixel),
+          width: Math.abs(pixel - dragFrom),
+          y: top,
+          height: bottom - top,
+        }),
       svg("line", { class: "crosshair", x1: x(at), x2: x(at), y1: top, y2: bottom }),
-      points.map(([line, n]) => svg("circle", { class: `point ${line.tone}`, cx: x(line.xs[n]), cy: y(line.ys[n]), r: 4 })),
+      points.map(([line, n]) =>
+        svg("circle", { class: `point ${line.tone}`, cx: x(line.xs[n]), cy: y(line.ys[n]), r: 4 }),
+      ),
     );
     fill(
       tip,
@@ -167,13 +208,15 @@ export function chart(options) {
     dblclick: () => zoom(whole),
     wheel(event) {
       // A plain turn of the wheel still scrolls the page. A pinch arrives with the control key set.
-      if (event.ctrlKey || event.metaKey) magnify(Math.exp(Math.max(-50, Math.min(50, event.deltaY)) / 150), momentAt(pixelOf(event)));
+      if (event.ctrlKey || event.metaKey)
+        magnify(Math.exp(Math.max(-50, Math.min(50, event.deltaY)) / 150), momentAt(pixelOf(event)));
       else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) pan(event.deltaX / right);
       else return;
       event.preventDefault();
     },
     keydown(event) {
-      if (event.key in keys && !event.ctrlKey && !event.metaKey && !event.altKey) event.preventDefault(), keys[event.key]();
+      if (event.key in keys && !event.ctrlKey && !event.metaKey && !event.altKey)
+        (event.preventDefault(), keys[event.key]());
     },
   };
   for (const [name, handler] of Object.entries(handlers)) element.addEventListener(name, handler, { passive: false });
@@ -182,13 +225,21 @@ export function chart(options) {
 }
 
 export function legend(lines, describe = () => null) {
-  return h(".legend", lines.map((line) => h(`span.key.${line.tone}`, line.name, describe(line))));
+  return h(
+    ".legend",
+    lines.map((line) => h(`span.key.${line.tone}`, line.name, describe(line))),
+  );
 }
 
 export function sparkline(values) {
   if (values.length < 2) return h(".spark");
   const line = { xs: values.map((_, n) => n), ys: values.map(Number) };
-  const outline = path(line, [0, values.length - 1], scale([0, values.length - 1], [0, 200]), scale(extent(line.ys), [38, 2]));
+  const outline = path(
+    line,
+    [0, values.length - 1],
+    scale([0, values.length - 1], [0, 200]),
+    scale(extent(line.ys), [38, 2]),
+  );
   return svg(
     "svg",
     { class: "spark tone0", viewBox: "0 0 200 40", preserveAspectRatio: "none", "aria-hidden": "true" },

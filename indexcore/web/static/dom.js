@@ -11,7 +11,9 @@ function filled(element, attributes, children) {
 
 /** Replaces the element's children. Lists are flattened, and null, false and "" are left out. */
 export function fill(element, ...children) {
-  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false && child !== ""));
+  element.replaceChildren(
+    ...children.flat(Infinity).filter((child) => child != null && child !== false && child !== ""),
+  );
   return element;
 }
 
@@ -64,7 +66,15 @@ export function table(columns, rows, { sortedBy } = {}) {
     ),
   );
   const show = (ordered) =>
-    fill(body, ordered.map((row) => h("tr", columns.map((each) => h(each.number ? "td.number" : "td", each.cell(row))))));
+    fill(
+      body,
+      ordered.map((row) =>
+        h(
+          "tr",
+          columns.map((each) => h(each.number ? "td.number" : "td", each.cell(row))),
+        ),
+      ),
+    );
 
   function sort(column) {
     const head = heads[columns.indexOf(column)];
@@ -81,18 +91,28 @@ export function table(columns, rows, { sortedBy } = {}) {
 }
 
 export function facts(pairs) {
-  return h("dl.facts", pairs.filter(Boolean).map(([name, value]) => h("div", h("dt", name), h("dd", value))));
+  return h(
+    "dl.facts",
+    pairs.filter(Boolean).map(([name, value]) => h("div", h("dt", name), h("dd", value))),
+  );
 }
 
 export function meter(share, text) {
-  return h("span.meter", h("i", h("i", { style: { width: `${Math.max(0, Math.min(100, share * 100))}%` } })), h("span", text));
+  return h(
+    "span.meter",
+    h("i", h("i", { style: { width: `${Math.max(0, Math.min(100, share * 100))}%` } })),
+    h("span", text),
+  );
 }
 
 /** Shows what `load` gives once it has, or why it failed. */
 export function later(load) {
   const holder = h(".stack", { "aria-busy": "true" }, h(".waiting"));
   load()
-    .then((content) => fill(holder, content), (error) => fill(holder, h("p.empty.failure", error.message)))
+    .then(
+      (content) => fill(holder, content),
+      (error) => fill(holder, h("p.empty.failure", error.message)),
+    )
     .finally(() => holder.removeAttribute("aria-busy"));
   return holder;
 }

@@ -6,14 +6,24 @@ import { day, grouped, moment, weekday, words } from "./format.js";
 import { address, apiPath, get, getAll } from "./server.js";
 
 const EVENTS_ON_A_PAGE = 100;
-const TONES = { "limit-breach": "warning", "band-breach": "warning", warning: "warning", reserve: "warning", review: "accent", reset: "accent" };
+const TONES = {
+  "limit-breach": "warning",
+  "band-breach": "warning",
+  warning: "warning",
+  reserve: "warning",
+  review: "accent",
+  reset: "accent",
+};
 
 const kindColumn = { title: "Event", cell: (row) => tag(words(row.kind), TONES[row.kind]) };
 const seriesColumn = (index) => index.kind === "composite" && { title: "Series", cell: (row) => row.series };
 
 export function details(detail) {
   const given = Object.entries(detail).filter(([, value]) => value && typeof value === "string");
-  return h("span.prose", given.map(([name, value]) => h("span.pair", h("span.soft", name.replaceAll("_", " ")), ` ${value} `)));
+  return h(
+    "span.prose",
+    given.map(([name, value]) => h("span.pair", h("span.soft", name.replaceAll("_", " ")), ` ${value} `)),
+  );
 }
 
 async function coming(index) {
@@ -24,7 +34,11 @@ async function coming(index) {
     kindColumn,
     idColumn,
     nameColumn,
-    { title: "Amount", number: true, cell: (row) => row.amount && [grouped(row.amount), h("span.soft.unit", row.currency || "for 1")] },
+    {
+      title: "Amount",
+      number: true,
+      cell: (row) => row.amount && [grouped(row.amount), h("span.soft.unit", row.currency || "for 1")],
+    },
     { title: "", cell: (row) => h("span.soft", row.ex_date ? `ex ${day(row.ex_date)}` : row.detail) },
   ];
   return panel("The next 30 days", null, items.length ? table(columns, items) : empty("No event is known."));
@@ -56,11 +70,27 @@ function past(index) {
   async function load(...request) {
     const page = await get(...request);
     items.push(...page.items);
-    const earlier = page.next && h("button.button", { type: "button", onclick: () => fill(holder, later(() => load(page.next))) }, "Show earlier ones");
+    const earlier =
+      page.next &&
+      h(
+        "button.button",
+        {
+          type: "button",
+          onclick: () =>
+            fill(
+              holder,
+              later(() => load(page.next)),
+            ),
+        },
+        "Show earlier ones",
+      );
     return panel("Past events, newest first", earlier, items.length ? table(columns, items) : empty("None."));
   }
 
-  return fill(holder, later(() => load(apiPath(index.code, "/events"), { order: "desc", limit: EVENTS_ON_A_PAGE })));
+  return fill(
+    holder,
+    later(() => load(apiPath(index.code, "/events"), { order: "desc", limit: EVENTS_ON_A_PAGE })),
+  );
 }
 
 export async function eventsTab(index) {

@@ -15,15 +15,27 @@ function summary({ level, publication, recalculated, attributions }) {
   const agrees = recalculated === level.value;
   return panel(
     `${level.series}, ${level.at ? `${clock(level.at)} on` : "close of"} ${weekday(level.day)}`,
-    [flags(level.flags), tag(agrees ? "Recalculated: the same" : `Recalculated: ${recalculated}. Run verify`, agrees ? "good" : "bad")],
-    h(".tiles", facts([
-      ["Value", h("b", grouped(level.value))],
-      moved && ["Move", [h("b", points(moved.move)), h("span.soft", `from ${grouped(moved.previous)}; rounding ${signed(moved.rounding)}`)]],
-      level.note && ["Note", level.note],
-      ["Published", `${moment(publication.published_at)} by ${publication.actor}, with ${publication.software}`],
-      publication.kind === "restatement" && ["Restated", publication.reason],
-      ["Inputs", `Up to batch ${publication.known_through}, from ${level.sources.join(", ") || "the definition"}`],
-    ])),
+    [
+      flags(level),
+      tag(agrees ? "Recalculated: the same" : `Recalculated: ${recalculated}. Run verify`, agrees ? "good" : "bad"),
+    ],
+    h(
+      ".tiles",
+      facts([
+        ["Value", h("b", grouped(level.value))],
+        moved && [
+          "Move",
+          [
+            h("b", points(moved.move)),
+            h("span.soft", `from ${grouped(moved.previous)}; rounding ${signed(moved.rounding)}`),
+          ],
+        ],
+        level.note && ["Note", level.note],
+        ["Published", `${moment(publication.published_at)} by ${publication.actor}, with ${publication.software}`],
+        publication.kind === "restatement" && ["Restated", publication.reason],
+        ["Inputs", `Up to batch ${publication.known_through}, from ${level.sources.join(", ") || "the definition"}`],
+      ]),
+    ),
   );
 }
 
@@ -32,29 +44,84 @@ function working({ series, holdings, lines }, attribution) {
   const rate = (each) => `${each.pair} ${each.rate} (${each.source}, ${moment(each.observed)})`;
   const columns = [
     idColumn,
-    marked && plain("Price", ({ mark, currency }) => [priceState(mark.state), figure(mark.price, 8), h("span.soft.unit", currency)], true),
+    marked &&
+      plain(
+        "Price",
+        ({ mark, currency }) => [priceState(mark.state), figure(mark.price, 8), h("span.soft.unit", currency)],
+        true,
+      ),
     marked && plain("Source", ({ mark }) => h("span.soft", `${mark.source}, ${moment(mark.observed)}`)),
-    holdings.some((each) => each.conversion.rates.length) && plain("Rate", (row) => h("span.soft", row.conversion.rates.map(rate).join("; "))),
-    ...Object.keys(holdings[0]?.extras ?? {}).map((name) => plain(words(name), (row) => figure(row.extras[name], 6), true)),
+    holdings.some((each) => each.conversion.rates.length) &&
+      plain("Rate", (row) => h("span.soft", row.conversion.rates.map(rate).join("; "))),
+    ...Object.keys(holdings[0]?.extras ?? {}).map((name) =>
+      plain(words(name), (row) => figure(row.extras[name], 6), true),
+    ),
     plain("Coefficient", (row) => figure(row.coefficient), true),
-    holdings.some((each) => Number(each.income)) && plain("Income", (row) => Number(row.income) !== 0 && figure(row.income, 4), true),
+    holdings.some((each) => Number(each.income)) &&
+      plain("Income", (row) => Number(row.income) !== 0 && figure(row.income, 4), true),
     { ...plain("Weight", (row) => percent(row.weight), true), key: (row) => Number(row.weight) },
-    attribution && { ...plain("Points", (row) => points(attribution.contributions[row.id]), true), key: (row) => Number(attribution.contributions[row.id]) },
+    attribution && {
+      ...plain("Points", (row) => points(attribution.contributions[row.id]), true),
+      key: (row) => Number(attribution.contributions[row.id]),
+    },
   ];
   const steps = lines.map(({ name, formula, numbers, result }) =>
-    h("li", h("b", name), [formula, numbers].filter(Boolean).map((text) => h("span", h("span.soft", "= "), text)), h("b", h("span.soft", "= "), figure(result))),
+    h(
+      "li",
+      h("b", name),
+      [formula, numbers].filter(Boolean).map((text) => h("span", h("span.soft", "= "), text)),
+      h("b", h("span.soft", "= "), figure(result)),
+    ),
   );
-  return panel(series, null, h("ol.arithmetic", steps), holdings.length > 0 && table(columns, holdings, { sortedBy: attribution && "Points" }));
+  return panel(
+    series,
+    null,
+    h("ol.arithmetic", steps),
+    holdings.length > 0 && table(columns, holdings, { sortedBy: attribution && "Points" }),
+  );
 }
 
 function provenance({ events, judgements, rejected, sightings }) {
-  const observed = [plain("Observed", (row) => moment(row.observed ?? row.time ?? row.day)), plain("Value", (row) => row.value, true), plain("Source", (row) => row.source)];
+  const observed = [
+    plain("Observed", (row) => moment(row.observed ?? row.time ?? row.day)),
+    plain("Value", (row) => row.value, true),
+    plain("Source", (row) => row.source),
+  ];
   const reason = plain("Reason", (row) => h("span.prose", row.reason));
   const sections = [
-    ["Events", events, [plain("Date", (row) => day(row.day)), plain("Series", (row) => row.series), plain("Event", (row) => tag(words(row.kind))), plain("Id", (row) => row.subject), plain("Detail", (row) => details(row.detail))]],
-    ["Judgements", judgements, [plain("Recorded", (row) => moment(row.recorded_at)), plain("By", (row) => row.actor), plain("Detail", (row) => details(row.details)), reason]],
+    [
+      "Events",
+      events,
+      [
+        plain("Date", (row) => day(row.day)),
+        plain("Series", (row) => row.series),
+        plain("Event", (row) => tag(words(row.kind))),
+        plain("Id", (row) => row.subject),
+        plain("Detail", (row) => details(row.detail)),
+      ],
+    ],
+    [
+      "Judgements",
+      judgements,
+      [
+        plain("Recorded", (row) => moment(row.recorded_at)),
+        plain("By", (row) => row.actor),
+        plain("Detail", (row) => details(row.details)),
+        reason,
+      ],
+    ],
     ["Rejected inputs", rejected, [idColumn, ...observed, reason]],
-    ["Inputs as recorded: the lowest rank serves, then the latest", sightings, [idColumn, ...observed, plain("Rank", (row) => String(row.rank), true), plain("Batch", (row) => String(row.batch), true), plain("Recorded", (row) => `${moment(row.recorded_at)} by ${row.actor}`)]],
+    [
+      "Inputs as recorded: the lowest rank serves, then the latest",
+      sightings,
+      [
+        idColumn,
+        ...observed,
+        plain("Rank", (row) => String(row.rank), true),
+        plain("Batch", (row) => String(row.batch), true),
+        plain("Recorded", (row) => `${moment(row.recorded_at)} by ${row.actor}`),
+      ],
+    ],
   ];
   return sections.map(([title, rows, columns]) => rows.length > 0 && panel(title, null, table(columns, rows)));
 }
@@ -62,17 +129,36 @@ function provenance({ events, judgements, rejected, sightings }) {
 export async function explainTab(index, query) {
   if (!index.date) return empty("Nothing is published yet.");
   const { series = index.code } = query;
-  const asked = query.date ? { date: query.date } : query.time || index.time ? { time: query.time ?? index.time } : { date: index.date };
+  const asked = query.date
+    ? { date: query.date }
+    : query.time || index.time
+      ? { time: query.time ?? index.time }
+      : { date: index.date };
   const date = asked.date ?? asked.time.slice(0, 10);
   const open = (more) => go(index.code, "explain", { series, ...more });
-  const hours = h("select", { "aria-label": "Close or hourly value", onchange: () => open(hours.value ? { time: hours.value } : { date }) }, h("option", { value: "" }, "Close"));
+  const hours = h(
+    "select",
+    { "aria-label": "Close or hourly value", onchange: () => open(hours.value ? { time: hours.value } : { date }) },
+    h("option", { value: "" }, "Close"),
+  );
   return [
-    h(".row", dateField("Date", date, (chosen) => open({ date: chosen })), hours, seriesChoice(index, series, (name) => open({ series: name, ...asked }))),
+    h(
+      ".row",
+      dateField("Date", date, (chosen) => open({ date: chosen })),
+      index.kind !== "fixing" && hours,
+      seriesChoice(index, series, (name) => open({ series: name, ...asked })),
+    ),
     later(async () => {
       const { items } = await get(apiPath(series, "/values"), { hourly: true, from: date, to: date });
-      hours.append(...items.map(({ time }) => h("option", { value: time, selected: time === asked.time }, clock(time))));
+      hours.append(
+        ...items.map(({ time }) => h("option", { value: time, selected: time === asked.time }, clock(time))),
+      );
       const found = await get(apiPath(series, "/explain"), asked);
-      return [summary(found), found.workings.map((each) => working(each, found.attributions[each.series])), provenance(found)];
+      return [
+        summary(found),
+        found.workings.map((each) => working(each, found.attributions[each.series])),
+        provenance(found),
+      ];
     }),
   ];
 }

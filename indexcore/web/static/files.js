@@ -30,14 +30,37 @@ function file(code, date, kind, [title, description]) {
   }
 
   const format = kind.split(".")[1].toUpperCase();
-  return h("li", h("b.title", title), remark, h("button.button.format", { type: "button", "aria-label": `${title}, ${format}`, onclick: download }, `↓ ${format}`));
+  return h(
+    "li",
+    h("b.title", title),
+    remark,
+    h(
+      "button.button.format",
+      { type: "button", "aria-label": `${title}, ${format}`, onclick: download },
+      `↓ ${format}`,
+    ),
+  );
 }
 
 export async function filesTab(index, { date }) {
   const values = new URL(apiPath(index.code, "/values"), location.href).href;
   return [
-    dateField("Close of", date ?? (index.time ? null : index.date), (chosen) => go(index.code, "files", { date: chosen })),
-    panel("Index files", !date && h("span.soft", "Of the last close"), h("ul.feed", Object.entries(FILES).map((each) => file(index.code, date, ...each)))),
-    panel("For programs", null, h("p.hint", "The JSON API takes an Airflow token:"), h("pre", `curl -H "Authorization: Bearer $TOKEN" ${values}`)),
+    dateField("Close of", date ?? (index.time ? null : index.date), (chosen) =>
+      go(index.code, "files", { date: chosen }),
+    ),
+    panel(
+      "Index files",
+      !date && h("span.soft", "Of the last close"),
+      h(
+        "ul.feed",
+        Object.entries(FILES).map((each) => file(index.code, date, ...each)),
+      ),
+    ),
+    panel(
+      "For programs",
+      null,
+      h("p.hint", "The JSON API takes an Airflow token:"),
+      h("pre", `curl -H "Authorization: Bearer $TOKEN" ${values}`),
+    ),
   ];
 }

@@ -34,14 +34,17 @@ export const direction = (number) => (Number(number) > 0 ? "up" : Number(number)
 
 export function move(share) {
   const text = percent(share);
-  return text === "0.00%" || text === "−0.00%" ? h("span.soft", "0.00%") : h(`span.${direction(share)}`, share > 0 && "+", text);
+  return text === "0.00%" || text === "−0.00%"
+    ? h("span.soft", "0.00%")
+    : h(`span.${direction(share)}`, share > 0 && "+", text);
 }
 
 /** A day or a time as a number that reads, in UTC, as Moscow's clock did. */
 export const instant = (text) => Date.parse(text.length > 10 ? `${text.slice(0, 16)}Z` : text);
 export const isoDay = (moment) => new Date(moment).toISOString().slice(0, 10);
 export const clock = (text) => text.slice(11, 16);
-export const day = (text) => (text ? `${Number(text.slice(8, 10))} ${MONTHS[text.slice(5, 7) - 1]} ${text.slice(0, 4)}` : DASH);
+export const day = (text) =>
+  text ? `${Number(text.slice(8, 10))} ${MONTHS[text.slice(5, 7) - 1]} ${text.slice(0, 4)}` : DASH;
 export const weekday = (text) => `${WEEKDAYS[new Date(text.slice(0, 10)).getUTCDay()]} ${day(text)}`;
 export const moment = (text) => (text?.length > 10 ? `${day(text)}, ${clock(text)}` : day(text));
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replace(/[-_]/g, " ");
@@ -51,14 +54,20 @@ export function state(name) {
   return h(`span.tag.state.${tone}`, text);
 }
 
-export const flags = (names) => names.filter((name) => name !== "reserve").map((name) => tag(words(name), "warning"));
+/** Of a value, or of an index, less the one that its state already shows. */
+export const flags = (of) => of.flags.filter((name) => name !== of.state).map((name) => tag(words(name), "warning"));
 
 /** When an index's newest value is of. */
 export function asOf(index) {
   if (!index.date) return "No value yet";
-  return index.time ? `${clock(index.time)}, ${weekday(index.date)}` : `${index.kind === "fixing" ? "Fixing" : "Close"}, ${weekday(index.date)}`;
+  return index.time
+    ? `${clock(index.time)}, ${weekday(index.date)}`
+    : `${index.kind === "fixing" ? "Fixing" : "Close"}, ${weekday(index.date)}`;
 }
 
 export function change(index) {
-  return index.change && h(`span.change.${direction(index.change)}`, h("span", signed(index.change)), move(index.relative_change));
+  return (
+    index.change &&
+    h(`span.change.${direction(index.change)}`, h("span", signed(index.change)), move(index.relative_change))
+  );
 }

@@ -23,16 +23,23 @@ const TABS = {
 };
 
 function headline(index) {
-  const next = index.next_due && ` · next ${clock(index.next_due)}, ${weekday(index.next_due)}`;
+  const next =
+    index.next_due &&
+    !["late", "held"].includes(index.state) &&
+    ` · next ${clock(index.next_due)}, ${weekday(index.next_due)}`;
   return [
     h(
       "header.headline",
       h(
         "div",
-        h(".row", h("h1", index.code), state(index.state), flags(index.flags)),
+        h(".row", h("h1", index.code), state(index.state), flags(index)),
         h("p.soft", [index.name, words(index.kind), index.currency].filter(Boolean).join(" · ")),
       ),
-      h(".latest", h(".row.quote", h("span.level", grouped(index.value)), change(index)), h("p.soft", asOf(index), next)),
+      h(
+        ".latest",
+        h(".row.quote", h("span.level", grouped(index.value)), change(index)),
+        h("p.soft", asOf(index), next),
+      ),
     ),
     index.problems.length > 0 && attention(index.problems.map((problem) => [index.code, problem, index.kind])),
   ];
@@ -45,8 +52,16 @@ export function indexView(code) {
   function drawTab() {
     const offered = Object.entries(TABS).filter(([, tab]) => tab.kinds?.includes(index.kind) ?? true);
     if (!offered.some(([key]) => key === name)) name = "performance";
-    fill(tabs, offered.map(([key, tab]) => h("a", { href: address(index.code, key), "aria-current": key === name && "page" }, tab.title)));
-    fill(body, later(() => TABS[name].draw(index, query)));
+    fill(
+      tabs,
+      offered.map(([key, tab]) =>
+        h("a", { href: address(index.code, key), "aria-current": key === name && "page" }, tab.title),
+      ),
+    );
+    fill(
+      body,
+      later(() => TABS[name].draw(index, query)),
+    );
   }
 
   async function refresh() {

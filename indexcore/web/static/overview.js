@@ -1,4 +1,4 @@
-// Every index at a glance: the first few as cards, the rest as a table, fifty at a time.
+// Every index at a glance: the first few that run as cards, the rest as a table, fifty at a time.
 
 import { attention } from "./attention.js";
 import { bisect, DAY, extent } from "./axes.js";
@@ -21,9 +21,15 @@ function card(index) {
     h(".row", h("b.code", index.code), h("span.soft.grow", index.currency), state(index.state)),
     h("p.soft.name", { title: index.name }, index.name || words(index.kind)),
     h(".row.quote", h("span.level", grouped(index.value)), change(index)),
-    h("p.row.soft", asOf(index), flags(index.flags)),
+    h("p.row.soft", asOf(index), flags(index)),
     index.value
-      ? [spark(index), h(".returns", PERIODS.map((name) => h("span", h("span.soft", name), move(index.returns[name]))))]
+      ? [
+          spark(index),
+          h(
+            ".returns",
+            PERIODS.map((name) => h("span", h("span.soft", name), move(index.returns[name]))),
+          ),
+        ]
       : h("p.soft.lack", index.note || "Import or fetch its data, then run a backfill."),
   );
 }
@@ -33,35 +39,55 @@ function rows(indices) {
     [
       { title: "Index", cell: (each) => h("a.code", { href: address(each.code), "data-index": each.code }, each.code) },
       { title: "Name", cell: (each) => h("span.soft.name", { title: each.name }, each.name) },
-      { title: "Value", number: true, cell: (each) => [h("b", grouped(each.value)), h("span.soft.unit", each.currency)] },
+      {
+        title: "Value",
+        number: true,
+        cell: (each) => [h("b", grouped(each.value)), h("span.soft.unit", each.currency)],
+      },
       { title: "Change", number: true, cell: change },
       ...PERIODS.map((name) => ({ title: name, number: true, cell: (each) => move(each.returns[name]) })),
       { title: "3 months", cell: spark },
       { title: "As of", cell: (each) => h("span.soft", asOf(each)) },
-      { title: "State", cell: (each) => [state(each.state), flags(each.flags)] },
+      { title: "State", cell: (each) => [state(each.state), flags(each)] },
     ],
     indices,
   );
 }
 
 function comparison(indices) {
-  const histories = indices.filter((each) => each.closes.days.length > 1).map((each) => [each, each.closes.days.map(instant)]);
+  const histories = indices
+    .filter((each) => each.closes.days.length > 1)
+    .map((each) => [each, each.closes.days.map(instant)]);
   if (!histories.length) return panel("The last year", null, empty("There are no closes to draw yet."));
   const since = extent(histories.map(([, xs]) => xs.at(-1)))[1] - 365 * DAY;
-  const lines = histories.filter(([, xs]) => xs.at(-1) > since).map(([index, xs], n) => {
-    const first = Math.max(bisect(xs, since + 1) - 1, 0);
-    const values = index.closes.values.slice(first);
-    return { name: index.code, tone: `tone${n}`, xs: xs.slice(first), ys: values.map((each) => each / values[0] - 1) };
-  });
+  const lines = histories
+    .filter(([, xs]) => xs.at(-1) > since)
+    .map(([index, xs], n) => {
+      const first = Math.max(bisect(xs, since + 1) - 1, 0);
+      const values = index.closes.values.slice(first);
+      return {
+        name: index.code,
+        tone: `tone${n}`,
+        xs: xs.slice(first),
+        ys: values.map((each) => each / values[0] - 1),
+      };
+    });
   const drawing = chart({ lines, height: 466, shares: true, guides: [{ y: 0 }], label: "Returns over the last year" });
   return panel("Return over the last year", legend(lines), drawing.element);
 }
 
 function schedule(indices) {
   const due = indices.filter((each) => each.next_due).toSorted((a, b) => a.next_due.localeCompare(b.next_due));
-  const items = due.slice(0, CARDS).map((each) =>
-    h("li", h("a.code.grow", { href: address(each.code) }, each.code), h("span.soft", weekday(each.next_due)), h("b", clock(each.next_due))),
-  );
+  const items = due
+    .slice(0, CARDS)
+    .map((each) =>
+      h(
+        "li",
+        h("a.code.grow", { href: address(each.code) }, each.code),
+        h("span.soft", weekday(each.next_due)),
+        h("b", clock(each.next_due)),
+      ),
+    );
   return panel("Next values due", null, items.length ? h("ul.feed", items) : empty("No index is running."));
 }
 
@@ -80,10 +106,18 @@ function history(milestones) {
 
 function content({ overview: { indices, total, elsewhere }, milestones, limit }, { search, offset }) {
   const first = Number(offset) || 0;
-  const cards = search || first ? [] : indices.slice(0, CARDS);
-  const problems = [...indices.flatMap((each) => each.problems.map((problem) => [each.code, problem, each.kind])), ...elsewhere];
+  const idleLast = indices.toSorted((a, b) => !a.value - !b.value);
+  const cards = search || first ? [] : idleLast.slice(0, CARDS);
+  const problems = [
+    ...indices.flatMap((each) => each.problems.map((problem) => [each.code, problem, each.kind])),
+    ...elsewhere,
+  ];
   const turn = (text, to, possible) =>
-    h("button.button", { type: "button", disabled: !possible, onclick: () => go("", "", { search, offset: to }) }, text);
+    h(
+      "button.button",
+      { type: "button", disabled: !possible, onclick: () => go("", "", { search, offset: to }) },
+      text,
+    );
   const pager = total > limit && [
     h("span.soft", `${first + 1}–${first + indices.length} of ${total}`),
     turn("Previous", Math.max(first - limit, 0), first > 0),
@@ -94,7 +128,8 @@ function content({ overview: { indices, total, elsewhere }, milestones, limit },
     body: [
       problems.length > 0 && attention(problems),
       cards.length > 0 && h(".cards", cards.map(card)),
-      indices.length > cards.length && panel(cards.length ? "More indices" : "Indices", pager, rows(indices.slice(cards.length))),
+      indices.length > cards.length &&
+        panel(cards.length ? "More indices" : "Indices", pager, rows(idleLast.slice(cards.length))),
       !indices.length && empty("No index matches."),
       cards.length > 0 && h(".split", comparison(cards), h(".stack", schedule(indices), history(milestones))),
     ],
@@ -103,8 +138,17 @@ function content({ overview: { indices, total, elsewhere }, milestones, limit },
 
 export function overview() {
   let [query, shown, typing] = [{}];
-  const typed = () => (clearTimeout(typing), (typing = setTimeout(() => location.replace(address("", "", { search: search.value })), TYPING_MS)));
-  const search = h("input", { type: "search", placeholder: "Find an index", "aria-label": "Find an index", maxlength: 200, oninput: typed });
+  const typed = () => (
+    clearTimeout(typing),
+    (typing = setTimeout(() => location.replace(address("", "", { search: search.value })), TYPING_MS))
+  );
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find an index",
+    "aria-label": "Find an index",
+    maxlength: 200,
+    oninput: typed,
+  });
   const [verdict, body] = [h("span.grow"), h(".stack", { "aria-busy": "true" }, h(".waiting"))];
 
   async function refresh() {
@@ -126,5 +170,10 @@ export function overview() {
     return refresh();
   }
 
-  return { code: "", element: h(".stack", h(".row.heading", h("h1", "Overview"), verdict, search), body), show, refresh };
+  return {
+    code: "",
+    element: h(".stack", h(".row.heading", h("h1", "Overview"), verdict, search), body),
+    show,
+    refresh,
+  };
 }

@@ -4,29 +4,40 @@ import { bisect, DAY, extent, scale } from "./axes.js";
 import { chart, legend } from "./chart.js";
 import { choice, empty, facts, h, panel, table } from "./dom.js";
 import { clock, DASH, day, direction, grouped, instant, isoDay, move, percent, weekday, words } from "./format.js";
-import { get, go } from "./server.js";
+import { address, get, go } from "./server.js";
 
 const RANGES = { "1M": 31, "3M": 92, YTD: null, "1Y": 365, "5Y": 1826, "10Y": 3652, All: Infinity };
 const MARKS = { restatement: ["!", "notice"], review: ["R", "soft"], reset: ["W", "soft"], launch: ["L", "soft"] };
+const LATEST_CLOSES = 6;
 /** By index: the zoom outlives a refresh and a change of series. */
 const zooms = new Map();
 
 function markers(milestones) {
   // Where several fall on one day, the last drawn is on top.
   const order = ["reset", "review", "restatement"];
-  return milestones.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind)).map((each) => {
-    const [letter, tone] = MARKS[each.kind] ?? ["D", "soft"];
-    return { x: instant(each.day), letter, tone, text: `${words(each.kind)}, ${day(each.day)}: ${each.text}` };
-  });
+  return milestones
+    .toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind))
+    .map((each) => {
+      const [letter, tone] = MARKS[each.kind] ?? ["D", "soft"];
+      return { x: instant(each.day), letter, tone, text: `${words(each.kind)}, ${day(each.day)}: ${each.text}` };
+    });
 }
 
 function closesPanel(index, data, linked) {
   const { days, values } = data.closes;
   const [xs, ys] = [days.map(instant), values.map(Number)];
   const zoom = zooms.get(index.code) ?? zooms.set(index.code, { range: "All", logarithmic: false }).get(index.code);
-  const spanOf = (name) => [RANGES[name] ? Math.max(xs.at(-1) - RANGES[name] * DAY, xs[0]) : Date.UTC(days.at(-1).slice(0, 4), 0, 0), xs.at(-1)];
+  const spanOf = (name) => [
+    RANGES[name] ? Math.max(xs.at(-1) - RANGES[name] * DAY, xs[0]) : Date.UTC(days.at(-1).slice(0, 4), 0, 0),
+    xs.at(-1),
+  ];
   const offered = Object.keys(RANGES).filter((name) => name === "All" || spanOf(name)[0] > xs[0]);
-  const ranges = choice("Range", offered.map((name) => [name, name]), zoom.range, (name) => show(spanOf(name), name));
+  const ranges = choice(
+    "Range",
+    offered.map((name) => [name, name]),
+    zoom.range,
+    (name) => show(spanOf(name), name),
+  );
 
   function show(span, range = "") {
     Object.assign(zoom, { span, range });
@@ -46,26 +57,43 @@ function closesPanel(index, data, linked) {
   });
   let peak = 0;
   const falls = { name: "Drawdown", xs, ys: ys.map((each) => each / (peak = Math.max(peak, each)) - 1), tone: "down" };
-  const drawdown = chart({ lines: [falls], height: 112, area: "over", shares: true, label: "Drawdown", onZoom: linked.onZoom });
+  const drawdown = chart({
+    lines: [falls],
+    height: 112,
+    area: "over",
+    shares: true,
+    label: "Drawdown",
+    onZoom: linked.onZoom,
+  });
   linked.charts.push(level, drawdown);
   show(zoom.range ? spanOf(zoom.range) : zoom.span, zoom.range);
   level.setLogarithmic(zoom.logarithmic);
-  const scales = choice("Scale", [["linear", "Linear"], ["log", "Log"]], zoom.logarithmic ? "log" : "linear", (name) =>
-    level.setLogarithmic((zoom.logarithmic = name === "log")),
+  const scales = choice(
+    "Scale",
+    [
+      ["linear", "Linear"],
+      ["log", "Log"],
+    ],
+    zoom.logarithmic ? "log" : "linear",
+    (name) => level.setLogarithmic((zoom.logarithmic = name === "log")),
   );
-  const standIn = days[0] < data.first_calculation && `Before ${day(data.first_calculation)}, values come from a stand-in series. `;
+  const standIn =
+    days[0] < data.first_calculation && `Before ${day(data.first_calculation)}, values come from a stand-in series. `;
   return panel(
     "Closes",
     [ranges, scales],
     level.element,
     h("h3", "Drawdown"),
     drawdown.element,
-    h("p.hint", standIn, "Drag to zoom, double-click to reset, shift-click to explain a close. R review, W reset of weights, ! restatement."),
+    h(
+      "p.hint",
+      standIn,
+      "Drag to zoom, double-click to reset, shift-click to explain a close. L launch, R review, W reset, ! restatement.",
+    ),
   );
 }
 
 function ticksPanel(index, { ticks, session, closes, series }) {
-  if (!ticks.length) return null;
   const before = closes.values[bisect(closes.days, ticks[0].day) - 1];
   const last = ticks.at(-1);
   const xs = ticks.map((each) => instant(each.at));
@@ -81,7 +109,27 @@ function ticksPanel(index, { ticks, session, closes, series }) {
     onPick: (at) => go(index.code, "explain", { series, time: ticks[xs.indexOf(at)].at }),
   });
   const hint = before && h("p.hint", `The dashed line is the close before, ${grouped(before)}.`);
-  return panel(`Hourly, ${weekday(last.day)}`, [h("span.soft", clock(last.at)), before && move(last.value / before - 1)], drawing.element, hint);
+  return panel(
+    `Hourly, ${weekday(last.day)}`,
+    [h("span.soft", clock(last.at)), before && move(last.value / before - 1)],
+    drawing.element,
+    hint,
+  );
+}
+
+function latestPanel(index, { closes: { days, values }, series }) {
+  const rows = [...days.keys()]
+    .slice(-LATEST_CLOSES)
+    .reverse()
+    .map((n) =>
+      h(
+        "li",
+        h("a.grow", { href: address(index.code, "explain", { series, date: days[n] }) }, weekday(days[n])),
+        h("b.number", grouped(values[n])),
+        h("span.number.date", move(n ? values[n] / values[n - 1] - 1 : null)),
+      ),
+    );
+  return panel("Latest closes", null, h("ul.feed", rows));
 }
 
 function recordsPanel({ performance: { high, high_date, below_high, deepest }, closes }) {
@@ -91,7 +139,7 @@ function recordsPanel({ performance: { high, high_date, below_high, deepest }, c
     null,
     facts([
       ["Highest close", dated(grouped(high), day(high_date))],
-      ["Now, against that", h("b", move(below_high))],
+      ["Below the highest", h("b", move(below_high))],
       deepest && ["Deepest fall", dated(move(deepest.depth), `to ${day(deepest.trough)}`)],
       deepest && ["Recovered", deepest.recovered ? day(deepest.recovered) : "Not yet"],
       ["First close", dated(grouped(closes.values[0]), day(closes.days[0]))],
@@ -106,26 +154,45 @@ function returnsPanel({ periods, date }) {
     ["Volatility", (each) => (each.volatility == null ? h("span.soft", DASH) : percent(each.volatility))],
     ["Max drawdown", (each) => percent(each.max_drawdown)],
   ];
-  const columns = periods.map((each) => ({ title: h("span", { title: `Since ${day(each.since)}` }, each.name), number: true, cell: ([, of]) => of(each) }));
-  return panel("Return and risk", h("span.soft", `To ${day(date)}`), table([{ title: "", cell: ([name]) => h("span.soft", name) }, ...columns], rows));
+  const columns = periods.map((each) => ({
+    title: h("span", { title: `Since ${day(each.since)}` }, each.name),
+    number: true,
+    cell: ([, of]) => of(each),
+  }));
+  return panel(
+    "Return and risk",
+    h("span.soft", `To ${day(date)}`),
+    table([{ title: "", cell: ([name]) => h("span.soft", name) }, ...columns], rows),
+  );
 }
 
 function yearsPanel({ years }) {
   const largest = Math.max(...years.map((each) => Math.abs(each.total_return))) || 1;
-  const rows = years.toReversed().map(({ year, total_return, whole }) =>
-    h(
-      "li",
-      h("span.soft.year", { title: whole ? null : "Part of the year" }, `${year}${whole ? "" : "*"}`),
-      h(`span.swing.${direction(total_return)}`, h("i", { style: { width: `${(50 * Math.abs(total_return)) / largest}%` } })),
-      move(total_return),
-    ),
-  );
+  const rows = years
+    .toReversed()
+    .map(({ year, total_return, whole }) =>
+      h(
+        "li",
+        h("span.soft.year", { title: whole ? null : "Part of the year" }, `${year}${whole ? "" : "*"}`),
+        h(
+          `span.swing.${direction(total_return)}`,
+          h("i", { style: { width: `${(50 * Math.abs(total_return)) / largest}%` } }),
+        ),
+        move(total_return),
+      ),
+    );
   return panel("Calendar years", null, h("ul.years", { tabindex: 0 }, rows));
 }
 
 function weightsPanels(index, { days, parts, targets, band }, { names, milestones }, linked) {
   const xs = days.map(instant);
-  const lines = Object.entries(parts).map(([code, ys], n) => ({ code, name: code.slice(index.code.length + 1), xs, ys, tone: `tone${n % 6}` }));
+  const lines = Object.entries(parts).map(([code, ys], n) => ({
+    code,
+    name: code.slice(index.code.length + 1),
+    xs,
+    ys,
+    tone: `tone${n % 6}`,
+  }));
   const limits = band?.map(Number);
   const limit = (share) => percent(share).replace(/\.?0+%/, "%");
   const drawing = chart({
@@ -139,13 +206,21 @@ function weightsPanels(index, { days, parts, targets, band }, { names, milestone
     onZoom: (span) => linked.onZoom(span),
   });
   linked.charts.push(drawing);
-  const [low, high] = extent([...(limits ?? [0]), ...lines.map((line) => line.ys.at(-1)), ...Object.values(targets).map(Number)]);
+  const [low, high] = extent([
+    ...(limits ?? [0]),
+    ...lines.map((line) => line.ys.at(-1)),
+    ...Object.values(targets).map(Number),
+  ]);
   const at = scale([low - (high - low) / 8, high + (high - low) / 8], [0, 100]);
   const gauges = lines.map(({ code, ys, tone }) => {
     const weight = ys.at(-1);
     return h(
       "li",
-      h(".row", h(`span.key.grow.${tone}`, names[code] || code), h(limits && (weight < limits[0] || weight > limits[1]) ? "b.down" : "b", percent(weight))),
+      h(
+        ".row",
+        h(`span.key.grow.${tone}`, names[code] || code),
+        h(limits && (weight < limits[0] || weight > limits[1]) ? "b.down" : "b", percent(weight)),
+      ),
       h(
         `.gauge.${tone}`,
         limits && h("i.allowed", { style: { left: `${at(limits[0])}%`, right: `${100 - at(limits[1])}%` } }),
@@ -155,7 +230,11 @@ function weightsPanels(index, { days, parts, targets, band }, { names, milestone
     );
   });
   const rule = limits && h("span.soft", `Band ${limits.map(limit).join(" to ")}`);
-  return h(".split", panel("Weights of the parts", legend(lines), drawing.element), panel("At the last close", rule, h("ul.gauges", gauges)));
+  return h(
+    ".split",
+    panel("Weights of the parts", legend(lines), drawing.element),
+    panel("At the last close", rule, h("ul.gauges", gauges)),
+  );
 }
 
 export async function performanceTab(index, { series = index.code }) {
@@ -168,7 +247,11 @@ export async function performanceTab(index, { series = index.code }) {
   const ofParts = weights && weightsPanels(index, weights, data, linked);
   return [
     seriesChoice(index, data.series, (name) => go(index.code, "performance", { series: name })),
-    h(".split", closesPanel(index, data, linked), h(".stack", ticksPanel(index, data), recordsPanel(data))),
+    h(
+      ".split",
+      closesPanel(index, data, linked),
+      h(".stack", (data.ticks.length ? ticksPanel : latestPanel)(index, data), recordsPanel(data)),
+    ),
     ofParts,
     data.performance.periods.length > 0 && h(".split", returnsPanel(data.performance), yearsPanel(data.performance)),
   ];
@@ -176,5 +259,13 @@ export async function performanceTab(index, { series = index.code }) {
 
 export function seriesChoice(index, current, onChoose) {
   const short = (name) => (name === index.code ? name : name.slice(index.code.length + 1));
-  return index.series.length > 1 && choice("Series", index.series.map((name) => [name, short(name)]), current, onChoose);
+  return (
+    index.series.length > 1 &&
+    choice(
+      "Series",
+      index.series.map((name) => [name, short(name)]),
+      current,
+      onChoose,
+    )
+  );
 }

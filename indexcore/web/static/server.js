@@ -17,7 +17,8 @@ export async function request(path, query) {
     throw new Error("The server does not answer.");
   }
   if (reply.ok) return reply;
-  if (reply.status === 401 || reply.status === 403) throw new Error("Your Airflow session has ended. Reload to log in.");
+  if (reply.status === 401 || reply.status === 403)
+    throw new Error("Your Airflow session has ended. Reload to log in.");
   const { detail } = await reply.json().catch(() => ({}));
   throw new Error(detail ?? `The server answered with status ${reply.status}.`);
 }

@@ -18,5 +18,10 @@ export function themeSwitch() {
   system.addEventListener("change", apply);
   if (airflow) new MutationObserver(apply).observe(airflow.document.documentElement, { attributeFilter: ["class"] });
   const options = Object.entries({ auto: "Auto", light: "Light", dark: "Dark" });
-  return choice("Theme", options, localStorage.getItem(KEY) ?? "auto", (value) => (localStorage.setItem(KEY, value), apply()));
+  return choice(
+    "Theme",
+    options,
+    localStorage.getItem(KEY) ?? "auto",
+    (value) => (localStorage.setItem(KEY, value), apply()),
+  );
 }
