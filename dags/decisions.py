@@ -21,6 +21,7 @@ def decide(name: str) -> None:
 for name, kind in DECISIONS.items():
     with DAG(
         f"indexcore_decide_{name.replace('-', '_')}",
+        dag_display_name=f"record a decision: {name}",  # Sorts these many after the scheduled DAGs.
         description=kind.__doc__,
         doc_md=f"### Decision: {name}\n\n{kind.__doc__}\n{__doc__}",
         params=decision_params(kind),

@@ -1,5 +1,6 @@
 """The workspace's own Postgres: on loopback, behind a random password, with its data in `<home>/postgres`."""
 
+import os
 import random
 import shutil
 import signal
@@ -46,7 +47,8 @@ def ensure_running(home: Path) -> str:
         server = _find(folder)
         if server is None or not server.ready:
             private.make_folder(folder.parent)
-            with private.locked(private.make_folder(folder) / "lock"):
+            _require_own(private.make_folder(folder))
+            with private.locked(folder / "lock"):
                 server = _settled(folder) or _start(folder)
         password = (folder / "password").read_text().strip()
     return f"postgresql+psycopg2://{_ROLE}:{password}@{processes.LOOPBACK}:{server.port}/{_DATABASE}"
@@ -77,6 +79,12 @@ def _explaining_os_errors(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise StoreError(f"Cannot use the embedded Postgres in {folder}: {error}.") from error
+
+
+def _require_own(folder: Path) -> None:
+    """One command under sudo would otherwise take the data over, and lock its owner out."""
+    if (owner := folder.stat().st_uid) != os.geteuid():
+        raise StoreError(f"{folder} belongs to user id {owner}. Run this as that user, or set INDEXCORE_HOME.")
 
 
 def _find(folder: Path) -> _Server | None:

@@ -42,7 +42,6 @@ def plan(job: str, review_month: int | None) -> list[list[str]]:
 
 def run(job: str, codes: list[str]) -> None:
     context = get_current_context()
-    cast(dict[str, Any], context)["batch_name"] = codes[0] if len(codes) == 1 else f"{codes[0]} to {codes[-1]}"
     dag_run = context["dag_run"]
     with _database() as db:
         report = scheduled.run(

@@ -17,6 +17,8 @@ START = pendulum.datetime(1990, 1, 1, tz=MOSCOW)
 #: When workers are scarce, the value with the nearest deadline goes first.
 PRIORITY = {"fix": 50, "tick": 40, "close": 30, "review": 30, "operator": 20, "watch": 10, "verify": 1}
 
+_BATCH_NAME = "{% set codes = task.op_kwargs.codes %}{{ codes[0] }}{% if codes[1:] %} to {{ codes[-1] }}{% endif %}"
+
 
 def dag_options(
     work: str, *, retries: int, first_delay: timedelta, timeout: timedelta, backoff: float = 2
@@ -87,7 +89,7 @@ def for_each_batch(job: str, *, review_month: int | None = None) -> None:
 
         return tasks.plan(job, review_month)
 
-    @task(task_id=job, map_index_template="{{ batch_name }}")
+    @task(task_id=job, map_index_template=_BATCH_NAME)
     def work(codes: list[str]) -> None:
         from indexcore.scheduling import tasks
 

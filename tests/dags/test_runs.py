@@ -21,10 +21,23 @@ pytestmark = pytest.mark.xdist_group("airflow-runs")
 STOPPED_AT = datetime(2025, 10, 16, 6, tzinfo=MOSCOW)
 OCTOBER_REVIEW, DECEMBER_REVIEW = date(2025, 10, 17), date(2025, 12, 19)
 HISTORY_DAYS = 30
+INDEX_WITH_NO_BASE = """
+code = "NOBASE"
+name = "Never given a base"
+kind = "equity"
+currency = "USD"
+calendar = "XNAS"
+launch = { date = 2025-12-01, level = 100 }
+"""
 
 
 def moscow(*fields):
     return datetime(*fields, tzinfo=MOSCOW)
+
+
+def settled_states(airflow, run):
+    states = sorted(str(task["state"]) for task in airflow.task_instances(run) if task["map_index"] >= 0)
+    return states if set(states) <= {"success", "failed", "up_for_retry"} else None
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +76,12 @@ def story(tmp_path_factory):
 
         seen.before_undated = datetime.now(UTC)
         seen.undated = step(airflow.trigger("indexcore_close", indices=["GOLD"]))
+
+        (home / "no base.toml").write_text(INDEX_WITH_NO_BASE)
+        airflow.command("import", home / "no base.toml").check_returncode()
+        held = airflow.trigger("indexcore_close", moscow(2025, 12, 24, 5, 4), indices=["NOBASE", "TECHUS"])
+        seen.held = SimpleNamespace(states=wait_until(lambda: settled_states(airflow, held), "the held close"))
+        seen.held.log, seen.held.rows = airflow.log(held), published(airflow.database_url)
 
         step(airflow.trigger("indexcore_watchdog"))
         seen.subjects = [message["Subject"] for message in mail.messages]
@@ -156,6 +175,13 @@ def test_a_run_without_a_date_catches_up_to_now(story):
     assert (story.before_undated.date() - last_close(story.undated.rows, "GOLD")).days <= 12
 
 
+def test_a_held_index_waits_for_a_retry_and_is_mailed_once_while_another_publishes(story):
+    assert story.held.states == ["success", "up_for_retry"]
+    assert "NOBASE has no base for 2025-12-01" in story.held.log
+    assert story.subjects.count("DEMO NOBASE: held, 2025-12-01") == 1
+    assert last_close(story.held.rows, "TECHUS") == date(2025, 12, 23)
+
+
 def test_the_watchdog_mails_about_each_index_whose_runs_never_happened(story):
     missed = [subject.partition(":")[0] for subject in story.subjects if "missed-run" in subject]
 
@@ -170,7 +196,7 @@ def test_a_database_outage_is_mailed_once(story):
 
 def test_an_index_that_the_dag_does_not_run_fails_without_retries(story):
     assert story.unknown.outcome == "failed"
-    assert "this DAG does not run RUGOLD. It runs AWTEUR, GOLD, TECHUS" in story.unknown.log
+    assert "this DAG does not run RUGOLD. It runs AWTEUR, GOLD, NOBASE, TECHUS" in story.unknown.log
 
 
 def test_a_killed_scheduler_is_replaced_and_its_workers_ended(story):

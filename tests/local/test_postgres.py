@@ -163,3 +163,13 @@ print(database, (home / "postgres/data").stat().st_uid, postgres.stop(home))
         os.chown(folder, 65534, 65534)
 
         assert subprocess.check_output([sys.executable, "-c", program, folder], text=True) == "indexcore 65534 True\n"
+
+
+@as_root
+def test_root_does_not_take_over_another_users_workspace(home):
+    (home / "postgres").mkdir(parents=True)
+    os.chown(home / "postgres", 65534, 65534)
+
+    with pytest.raises(StoreError, match="belongs to user id 65534"):
+        postgres.ensure_running(home)
+    assert list((home / "postgres").iterdir()) == []
