@@ -269,10 +269,12 @@ class Batch:
             return None
         where = "true"
         if table.timeless or table.intraday:
-            where = f"EXISTS (SELECT FROM {table.name} t WHERE {table.same_key('s', 't')} AND t.batch_id < :id)"
+            # Without the OFFSET the planner would hash the whole table, for each tick's few quotes.
+            earlier = f"{table.same_key('s', 't')} AND t.batch_id < :id"
+            where = f"EXISTS (SELECT FROM {table.name} t WHERE {earlier} OFFSET 0)"
         if table.intraday:
             # A vendor's trade that arrives after its tick is no error in that tick; a person's is a correction.
-            where += " OR s.rank <= 0"
+            where = f"s.rank <= 0 OR {where}"
         sql = f"SELECT min({table.day.format('s')}) FROM {self.staging_table(table.kind)} s WHERE {where}"
         first: date | None = scalar(self.connection, sql, id=id)
         return first

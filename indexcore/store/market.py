@@ -177,7 +177,7 @@ class _Loader:
             touched = "greatest(ex_date, record_date, known_on) >= :early AND least(ex_date, record_date) <= :late"
             self._load(
                 r.Dividend,
-                f"""id = ANY(:ids) AND ({touched} OR id IN (
+                f"""id = ANY(:ids) AND {touched} OR id = ANY(ARRAY(
                     SELECT id FROM dividends WHERE id = ANY(:ids) AND {_LIVE} AND {touched} AND known_on >= :early
                     AND least(ex_date, record_date) < :first))""",
             )
