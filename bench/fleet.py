@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time
 from functools import partial
 
 import pandas as pd
@@ -20,26 +20,26 @@ from indexcore.definitions.schema import Schedule
 from indexcore.jobs import scheduled
 from indexcore.jobs.recording import record
 from indexcore.model.clock import moscow
-from indexcore.model.records import Quote
 from indexcore.store import published
 from tests.support.vendors import KEY, Security, Vendors, World
 from tests.support.vendors.world import Deal
 
 _INDICES, _SHARES, _MEMBERS, _WORKERS = 1000, 2000, 50, 2
 _LAUNCH, _TODAY = date(2025, 6, 2), date(2025, 7, 1)
-STORED_TICK, FETCHED_TICK = moscow(_TODAY, time(18, 50)), moscow(_TODAY, time(20, 50))
-_LAST_TRADE = timedelta(minutes=2)
+#: The ticks of New York's session. The last two are measured.
+_TICKS = [moscow(_TODAY, time(hour, 50)) for hour in range(16, 23)]
+_STORED_TICK, _FETCHED_TICK = _TICKS[-2:]
 
 
 def measure(workspaces: Workspaces) -> Iterator[Result]:
     with workspaces.new() as workspace:
         fleet = Fleet(workspace)
         name = f"a tick of {_INDICES:,} indices"
-        seconds = fleet.tick(STORED_TICK, {})
+        seconds = fleet.tick(_STORED_TICK, {})
         yield Result(f"{name}, quotes stored", duration(seconds), "", "every level checked", "under 60 s", seconds < 60)
         with fleet.vendor() as vendors:
-            seconds = fleet.tick(FETCHED_TICK, _pointing_at(vendors))
-        calls = vendors.asked("twelvedata", "/quote")
+            seconds = fleet.tick(_FETCHED_TICK, _pointing_at(vendors))
+        calls = [*vendors.asked("twelvedata", "/quote"), *vendors.asked("twelvedata", "/time_series")]
         asked = Counter(symbol for call in calls for symbol in call.query["symbol"].split(","))
         yield Result(
             f"{name}, quotes fetched",
@@ -58,21 +58,21 @@ def _pointing_at(vendors: Vendors) -> dict[str, str]:
 
 
 class Fleet:
-    """Indices with a month of published closes, and the first of today's two ticks' quotes stored."""
+    """Indices with a month of published closes, and the quotes of all today's ticks but the last."""
 
     def __init__(self, workspace: Workspace) -> None:
         days = work.trading_days(_LAUNCH, 30)
         days = days[days.date < _TODAY]
-        prices = work.random_walks(pd.Index([*days, STORED_TICK, FETCHED_TICK], object), _SHARES)
+        prices = work.random_walks(pd.Index([*days, *_TICKS], object), _SHARES)
         self._workspace, self._prices, self.ids = workspace, prices, list(prices.columns)
         draw = random.Random(work.SEED)
         self._indices = [
             work.EqualWeight(f"U{n:04}", _LAUNCH, draw.sample(self.ids, _MEMBERS)) for n in range(_INDICES)
         ]
-        quotes = map(Quote, self.ids, [STORED_TICK - _LAST_TRADE] * _SHARES, work.decimals(prices.loc[STORED_TICK]))
+        quotes = [each for tick in _TICKS[:-1] for each in work.quotes(prices.loc[tick], tick)]
         definitions = [each for index in self._indices for each in index.records]
         record(workspace.db, "import", ACTOR, [*work.instruments(self.ids), *definitions, *quotes])
-        workspace.run("import", work.write_prices(prices[:-2].set_axis(days), workspace.home / "prices.csv"))
+        workspace.run("import", work.write_prices(prices[: len(days)].set_axis(days), workspace.home / "prices.csv"))
         self._run("close", Schedule().close_due(days[-1].date()), {})
         workspace.settle()
 
@@ -87,9 +87,9 @@ class Fleet:
         return seconds
 
     def vendor(self) -> Vendors:
-        world = World(FETCHED_TICK + DELAY)
-        for id, price in zip(self.ids, work.decimals(self._prices.loc[FETCHED_TICK]), strict=True):
-            world.add(Security(id, tapes={_TODAY: [Deal(FETCHED_TICK - _LAST_TRADE, price, 100, 1)]}))
+        world = World(_FETCHED_TICK + DELAY)
+        for id, price in zip(self.ids, work.decimals(self._prices.loc[_FETCHED_TICK]), strict=True):
+            world.add(Security(id, tapes={_TODAY: [Deal(_FETCHED_TICK - work.QUOTE_AGE, price, 100, 1)]}))
         vendors = Vendors(world)
         vendors.twelvedata.per_minute = sys.maxsize
         return vendors

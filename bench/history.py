@@ -1,7 +1,7 @@
 """A scheduled tick in a workspace with 30 years of history, against one with a month."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 
@@ -60,8 +60,7 @@ def fill(workspace: Workspace, prices: pd.DataFrame, hourly_days: int) -> None:
 
 def _quotes(day: date, closes: pd.Series) -> Iterator[Quote]:
     for hour, moment in enumerate(Schedule().ticks(day)):
-        for id, price in zip(closes.index, work.decimals(closes * (0.986 + hour / 1000)), strict=True):
-            yield Quote(id, moment - timedelta(minutes=1), price)
+        yield from work.quotes(closes * (0.986 + hour / 1000), moment)
 
 
 def tick(workspace: Workspace, moment: datetime) -> None:

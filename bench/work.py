@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -12,12 +12,13 @@ import pandas as pd
 
 from bench.peers import LEVEL, VENUE
 from indexcore.definitions import Definition, parse, to_version
-from indexcore.model.records import DecidedBase, Instrument, Record
+from indexcore.model.records import DecidedBase, Instrument, Quote, Record
 
 SEED = 7
 DAYS, SIZES = 7000, (50, 500)
 #: A third Friday of December, as py-beacon-kit reviews in the month of the launch.
 LAUNCH = date(1997, 12, 19)
+QUOTE_AGE = timedelta(minutes=2)
 
 
 def trading_days(first: date, count: int) -> pd.DatetimeIndex:
@@ -34,6 +35,10 @@ def random_walks(times: pd.DatetimeIndex, shares: int) -> pd.DataFrame:
 
 def decimals(prices: Iterable[float]) -> list[Decimal]:
     return [Decimal(f"{price:.2f}") for price in prices]
+
+
+def quotes(prices: pd.Series, tick: datetime) -> list[Quote]:
+    return [Quote(id, tick - QUOTE_AGE, price) for id, price in zip(prices.index, decimals(prices), strict=True)]
 
 
 def instruments(ids: Iterable[str]) -> list[Instrument]:
