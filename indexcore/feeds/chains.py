@@ -58,6 +58,7 @@ class Chains:
     def __init__(self, links: Iterable[SourceLink], vendors: Mapping[str, Vendor]) -> None:
         self._vendors = vendors
         self._lacks: dict[str, str | None] = {FILE: None}
+        self._usable: dict[Subject, list[SourceLink]] = {}
         self._own: dict[str, list[SourceLink]] = {}
         for link in sorted(links, key=lambda each: (each.position, each.start is not None, each.start)):
             self._own.setdefault(link.id, []).append(link)
@@ -72,13 +73,19 @@ class Chains:
         return self._own_links(subject) or [SourceLink(subject.id, n, *each) for n, each in enumerate(usual, 1)]
 
     def usable(self, subject: Subject) -> list[SourceLink]:
+        if subject not in self._usable:
+            self._usable[subject] = self._with_access(subject)
+        return self._usable[subject]
+
+    def _with_access(self, subject: Subject) -> list[SourceLink]:
         links = [link for link in self.listed(subject) if link.source != FILE and not self.lacks(link.source)]
         if self.is_own(subject) and not subject.only:
             return links
         if not self.is_own(subject) and all(self._vendors[link.source].is_last_resort for link in links):
             return []
         # A vendor that one has no account with is no part of one's chain, so the next is no fallback.
-        return [replace(link, position=1 if subject.only else n) for n, link in enumerate(links, 1)]
+        places = [1] * len(links) if subject.only else range(1, len(links) + 1)
+        return [k if k.position == n else replace(k, position=n) for n, k in zip(places, links, strict=True)]
 
     def lacks(self, source: str) -> str | None:
         if source not in self._lacks:

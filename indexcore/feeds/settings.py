@@ -45,7 +45,7 @@ class Policy:
     ca_bundle: str = ""
     #: For connecting, and for each wait for data. A whole reply may take three times as long.
     timeout_seconds: float = 15
-    attempts: float = 7
+    attempts: float = 10
     #: The first pause between attempts. It doubles, up to sixteen times this.
     backoff_seconds: float = 0.5
     #: A vendor that asks for a longer pause counts as down.

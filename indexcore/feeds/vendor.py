@@ -71,8 +71,8 @@ class Vendor(ABC):
         except _MISREAD as error:
             raise self._told(FeedError(f"the reply is not as documented ({type(error).__name__}: {error})")) from None
 
-    def serves(self, want: Want, listing: Listing) -> bool:
-        return listing.kind in self.offers.get(want, ())
+    def serves(self, want: Want, kind: str) -> bool:
+        return kind in self.offers.get(want, ())
 
     def batch_size(self, want: Want, days: int) -> int:
         """How many listings to ask for before storing what came."""
@@ -87,7 +87,7 @@ class Vendor(ABC):
             return None
         names = " and ".join(variable(self.name, name) for name in self.credential_names)
         what = " and ".join(self.credential_names)
-        return f"a {self.title} {what} ({names}, or the Airflow Connection indexcore_{self.name})"
+        return f"a {what} for {self.title} ({names}, or the Airflow Connection indexcore_{self.name})"
 
     @cached_property
     def credentials(self) -> Credentials | None:

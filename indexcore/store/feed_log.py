@@ -33,9 +33,6 @@ class Answer:
     fault: Fault
     problem: str
 
-    def has_settled(self, day: date) -> bool:
-        return any(first <= day <= last for first, last in self.settled)
-
 
 def answers(connection: Connection, want: str | None = None, ids: Collection[str] | None = None) -> list[Answer]:
     where = ["true", *(["want = :want"] if want else []), *(["id = ANY(:ids)"] if ids is not None else [])]

@@ -5,6 +5,8 @@ from contextlib import nullcontext
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
+from stdnum.isin import calc_check_digit
+
 from indexcore.feeds.base import Listing, Request
 from indexcore.feeds.budget import Usage
 from indexcore.jobs import backfill, scheduled
@@ -132,6 +134,4 @@ class Desk:
 
 
 def isin(body):
-    from stdnum.isin import calc_check_digit
-
     return body + calc_check_digit(body)

@@ -165,7 +165,9 @@ def test_with_no_set_up_techus_and_awteur_say_what_they_lack(desk):
 
 def test_files_need_no_key(desk, monkeypatch):
     desk.index("TWO", desk.shares(2))
-    assert "the closes of S1, S2 from 2026-06-01: a Twelve Data key" in desk.succeed("close", "2026-06-02 05:04", "TWO")
+    assert "the closes of S1, S2 from 2026-06-01: a key for Twelve Data" in desk.succeed(
+        "close", "2026-06-02 05:04", "TWO"
+    )
     desk.take(prices_csv="date,id,price\n2026-06-01,S1,100\n2026-06-01,S2,200")
     desk.succeed("close", "2026-06-02 05:04", "TWO")
     assert "TWO is idle: it lacks today's quotes" in desk.succeed("tick", "2026-06-02 18:50", "TWO")

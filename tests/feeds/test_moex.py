@@ -8,11 +8,13 @@ from decimal import Decimal
 import pytest
 
 from indexcore.feeds.base import Listing, Want
+from indexcore.feeds.calendars import sessions
 from indexcore.feeds.faults import FeedError, Outage, PartlyAnswered, UnknownSymbol
 from indexcore.feeds.moex import Moex
 from indexcore.feeds.moex.iss import Security, moscow_time
 from indexcore.feeds.moex.tape import session_trades
 from indexcore.feeds.wire import number
+from indexcore.model.calendar import Calendar
 from indexcore.model.observations import Candle, Close, Quote, Rate, Rejection, Tape, Trade
 from tests.feeds.desk import ask, at, client, day, weekdays
 from tests.support.vendors import moex as fake
@@ -61,6 +63,15 @@ def test_history_is_read_past_its_first_page(moex, vendors, replay, shared):
     closes = ask(moex, Want.CLOSES, Listing("MOEX", "MOEX", "share", "RUB"), "2014-01-01", "2014-12-31")
     assert len({each.day for each in closes}) == count > 200
     assert [call.query["start"] for call in vendors.calls] == ["0", "100", "200", str(count)]
+
+
+def test_a_page_that_is_empty_by_mistake_does_not_end_the_history(moex, vendors, world):
+    empty = as_json({"history": fake.block("TRADEDATE", [])})
+    vendors.meddle = lambda call: empty if call.query["start"] == "100" else None
+    gold = replace(GOLD, calendar=Calendar(sessions("MOEX-FX")))
+    assert (
+        len(ask(moex, Want.CLOSES, gold, "2026-01-12", "2026-06-30")) == len(weekdays("2026-01-12", "2026-06-30")) > 100
+    )
 
 
 def test_an_index_is_asked_for_with_no_board(moex, vendors, replay):
@@ -120,7 +131,7 @@ def test_a_route_that_answers_with_other_blocks_is_a_clear_error(moex, replay):
 
 
 def test_dividends_are_never_taken_from_the_exchange(moex):
-    assert not moex.serves(Want.ACTIONS, Listing("SBER", "SBER", "share"))
+    assert not moex.serves(Want.ACTIONS, "share")
 
 
 @pytest.mark.parametrize("wrong", [{"symbol": "RU0009029540"}, {"market": "EQBR"}])

@@ -13,7 +13,7 @@ from indexcore.feeds.moex.tape import tapes
 from indexcore.feeds.settings import Policy
 from indexcore.feeds.vendor import MINUTE, SECOND, Vendor, bar_minutes, one_by_one
 from indexcore.feeds.wire import RATE, number, observed, set_aside
-from indexcore.model.clock import moscow_day
+from indexcore.model.clock import DAY, moscow_day
 from indexcore.model.observations import MOEX
 from indexcore.model.records import Record
 
@@ -44,7 +44,11 @@ class Moex(Vendor):
 
 def _closes(security: Security, listing: Listing, request: Request) -> Iterator[Record]:
     """CLOSE is the last trade. A day on which the board was open and nothing traded has 0."""
-    rows = security.history(request.first, request.last)
+    rows, yesterday = security.history(request.first, request.last), moscow_day(clock.now()) - DAY
+    after = date.fromisoformat(rows[-1]["TRADEDATE"]) + DAY if rows else request.first
+    if listing.calendar and any(listing.calendar.between(after, min(request.last, yesterday - DAY))):
+        # A page that is empty by mistake looks like the end, and a missing rate would pass for a day without trades.
+        rows += security.history(after, request.last)
     for row in rows:
         currency = row.get("FACEUNIT" if listing.kind == "bond" else "CURRENCYID")
         yield observed(listing, MOEX, date.fromisoformat(row["TRADEDATE"]), row["CLOSE"], currency)
@@ -53,7 +57,6 @@ def _closes(security: Security, listing: Listing, request: Request) -> Iterator[
     if not rows:
         # An ISIN, or a board that the security has left, gives an empty history and no error. This gives one.
         security.snapshot()
-    yesterday = moscow_day(clock.now()) - timedelta(days=1)
     if request.last == yesterday and all(row["TRADEDATE"] != str(yesterday) for row in rows):
         # The hour at which a day enters the history is not known. Its finished candle closes at the same price.
         for row in security.candles(DAILY, yesterday, yesterday):

@@ -10,7 +10,7 @@ from indexcore.errors import InputError
 from indexcore.feeds import clock, gate
 from indexcore.feeds.base import Listing, Request, Secrets, Want
 from indexcore.feeds.chains import Subject
-from indexcore.feeds.faults import FeedError, PartlyAnswered
+from indexcore.feeds.faults import FeedError, PartlyAnswered, UnknownSymbol
 from indexcore.feeds.vendor import Vendor
 from indexcore.feeds.wire import RATE, Price
 from indexcore.jobs.fetch.fetcher import NOUNS, Fetcher, Need
@@ -55,7 +55,9 @@ def check(db: Database, sources: Collection[str] = (), secrets: Secrets | None =
             if lacking := vendor.lacks():
                 yield Finding(vendor.name, "", "not set up", f"it needs {lacking}")
                 continue
-            yield from (_tried(vendor, want, [vendor.sample]) for want in _TRIED if vendor.serves(want, vendor.sample))
+            yield from (
+                _tried(vendor, want, [vendor.sample]) for want in _TRIED if vendor.serves(want, vendor.sample.kind)
+            )
             for (source, *_), listings in own.items():
                 if source == vendor.name and not vendor.is_last_resort and listings != [vendor.sample]:
                     yield _tried(vendor, Want.CLOSES, listings[:_OWN_TRIED])
@@ -80,8 +82,11 @@ def _tried(vendor: Vendor, want: Want, listings: list[Listing]) -> Finding:
     try:
         records.extend(vendor.fetch(Request(want, tuple(listings), first, last, now, (time.min, time.max))))
     except FeedError as error:
-        # One of several may well be delisted.
-        if not (isinstance(error, PartlyAnswered) and records):
+        faults = error.faults.values() if isinstance(error, PartlyAnswered) else [error]
+        is_delisting = all(isinstance(each, UnknownSymbol) for each in faults)
+        if is_delisting and vendor.is_last_resort:
+            return Finding(vendor.name, what, "ok", f"the board was read; {error}")
+        if not (is_delisting and records):
             return Finding(vendor.name, what, "failed", str(error))
         said = f"; {error}"
     if prices := sorted((each for each in records if isinstance(each, Price)), key=gate.day_of):

@@ -138,8 +138,10 @@ class Answers:
         return self._by_key.get((ask.id, ask.link.source, ask.symbol))
 
     def unsettled(self, ask: Ask, days: Iterable[date]) -> list[date]:
-        answer = self.to(ask)
-        return [day for day in days if not (answer and answer.has_settled(day))]
+        answer, left = self.to(ask), list(days)
+        for first, last in answer.settled if answer else ():
+            left = [day for day in left if not first <= day <= last]
+        return left
 
     def since(self, ask: Ask, moment: datetime) -> Answer | None:
         """The last answer, if it was about all of these days and came at or after `moment`."""
@@ -172,6 +174,7 @@ class Fetcher:
         self.receipts: list[Receipt] = []
         self.rejections: list[Rejection] = []
         self.remarks: list[str] = []
+        self._troubled: set[tuple[Want, Subject]] = set()
         self._recheck = timedelta(seconds=0 if progress else number(ALL, "recheck_seconds", _RECHECK_SECONDS))
 
     def close(self) -> None:
@@ -180,11 +183,12 @@ class Fetcher:
 
     def asks(self, need: Need) -> list[Ask]:
         """The need at each source that can serve it, in the chain's order, and within each link's dates."""
+        kind = need.subject.kind
         found = [
             Ask(need, link, max(need.first, link.start or date.min), min(need.last, link.end or date.max))
             for link in self.chains.usable(need.subject)
         ]
-        return [a for a in found if a.first <= a.last and self.vendors[a.link.source].serves(need.want, a.listing)]
+        return [a for a in found if a.first <= a.last and self.vendors[a.link.source].serves(need.want, kind)]
 
     def run(self, errand: Errand, needs: Sequence[Need]) -> None:
         for place in zip_longest(*map(self.asks, needs)):
@@ -210,9 +214,13 @@ class Fetcher:
 
     def note(self, ask: Ask, fault: Fault = "", problem: str = "") -> None:
         self.attempts.setdefault((ask.need.want, ask.need.subject), []).append(Attempt(ask, fault, problem))
+        if fault:
+            self._troubled.add((ask.need.want, ask.need.subject))
 
     def failure(self, need: Need) -> tuple[date, str] | None:
         """The first essential day of a need on which every source failed, and what each one said."""
+        if (need.want, need.subject) not in self._troubled:
+            return None
         attempts = self._telling(need)
         for attempt in sorted(attempts, key=lambda each: each.ask.due or date.max):
             if attempt.fault != "failed" or attempt.ask.due is None:

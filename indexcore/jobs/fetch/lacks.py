@@ -1,5 +1,6 @@
 """Why an index is idle: what it needs that neither a feed nor a file supplies."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
@@ -32,7 +33,12 @@ class Lacks:
             found = [each for holding in plan.holdings for each in self._for_the_next_close(plan, holding)]
         else:
             found = list(self._for_the_tick(plan))
-        return f"it lacks {'; '.join(dict.fromkeys(found))}" if found else None
+        told = "; ".join(dict.fromkeys(found))
+        # Where a key goes is said once.
+        for where in set(re.findall(r" \(INDEXCORE_[^)]*\)", told)):
+            before, _, after = told.partition(where)
+            told = before + where + after.replace(where, "")
+        return f"it lacks {told}" if found else None
 
     def _for_the_next_close(self, plan: Plan, holding: Holding) -> Iterator[str]:
         part, day = holding.part, plan.next_close

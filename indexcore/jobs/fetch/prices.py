@@ -210,8 +210,9 @@ class Quotes(_Gated):
 class Bars(_Gated):
     def gaps(self, connection: Connection, asks: Sequence[Ask], answers: Answers) -> Iterator[Ask]:
         for ask in asks:
-            days = answers.unsettled(ask, filter(ask.need.calendar.is_open, ask.days()))
-            if days and ask.link.position > 1:
-                seen = feed_reads.intraday(connection, [ask.id], moscow(days[0]), moscow(days[-1] + DAY))
-                days = sorted(set(days) - {moscow_day(each.time) for each in seen})
-            yield from in_pieces(ask, days, _BAR_DAYS)
+            days = list(filter(ask.need.calendar.is_open, ask.days()))
+            seen = feed_reads.intraday(connection, [ask.id], moscow(ask.first), moscow(ask.last + DAY))
+            bare = set(days) - {moscow_day(each.time) for each in seen}
+            # Live ticks leave a day with some quotes. The first source fills it in; later ones get only bare days.
+            partial_days = answers.unsettled(ask, days) if ask.link.position <= 1 else []
+            yield from in_pieces(ask, sorted(bare.union(partial_days)), _BAR_DAYS)
