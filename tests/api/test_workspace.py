@@ -9,12 +9,6 @@ from indexcore.errors import InputError
 from tests.support import desk, showcase
 
 
-@pytest.fixture(scope="module")
-def published_db(server):
-    with server.database() as db:
-        yield showcase.publish(db, codes=["MINI", "MIX"])
-
-
 @pytest.fixture
 def workspace(published_db, monkeypatch):
     monkeypatch.setenv("INDEXCORE_DATABASE_URL", published_db.url.render_as_string(hide_password=False))
@@ -52,10 +46,10 @@ def test_indices_and_events(workspace):
     assert list(workspace.events("MINI", "2025-03-04")["kind"]) == ["dividend", "review", "split"]
 
 
-def test_as_of_gives_what_stood_before_a_restatement(server, published_db):
-    with server.database(like=published_db) as db, api.connect(db.url.render_as_string(False)) as workspace:
+def test_as_of_gives_what_stood_before_a_restatement(own_db):
+    with api.connect(own_db.url.render_as_string(False)) as workspace:
         before, moment = workspace.values("MINI"), datetime.now(UTC)
-        showcase.correct_and_restate(db, desk.LAST)
+        showcase.correct_and_restate(own_db, desk.LAST)
         assert workspace.values("MINI")["restated"].tolist() == [False] * (len(desk.DAYS) - 1) + [True]
         pd.testing.assert_frame_equal(workspace.values("MINI", as_of=moment), before)
 

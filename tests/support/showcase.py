@@ -8,6 +8,8 @@ from decimal import Decimal
 from fractions import Fraction
 from math import floor
 
+import pytest
+
 from indexcore.jobs.backfill import backfill
 from indexcore.jobs.restate import restate
 from indexcore.model import records as r
@@ -53,6 +55,19 @@ def publish(db, through=desk.LAST, codes=CODES):
     for code in codes:
         assert backfill(db, code, through, now=desk.NOW, actor="tester").outcome.hold is None
     return db
+
+
+@pytest.fixture(scope="session")
+def published_db(server):
+    """Not to be changed."""
+    with server.database() as db:
+        yield publish(db)
+
+
+@pytest.fixture
+def own_db(server, published_db):
+    with server.database(like=published_db) as db:
+        yield db
 
 
 def correct_and_restate(db, day, reason="a wrong price"):

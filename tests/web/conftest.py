@@ -3,26 +3,13 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.support import showcase
+from tests.support.showcase import own_db, published_db  # noqa: F401 (fixtures)
 
 #: Chromium's own guard: it resolves no name, and reaches only this machine.
 _OFFLINE = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
-
-
-@pytest.fixture(scope="package")
-def published_db(server):
-    """Not to be changed."""
-    with server.database() as db:
-        yield showcase.publish(db)
-
-
-@pytest.fixture
-def own_db(server, published_db):
-    with server.database(like=published_db) as db:
-        yield db
 
 
 # Not for the session: Playwright keeps an event loop running in this thread.

@@ -192,13 +192,15 @@ export async function reviewTab(index, { date }) {
         "p.soft",
         `Pro-forma from the close of ${weekday(found.date)}, on what is known now. Nothing is decided here.`,
       );
-      if (date || !found.bases.some((each) => each.hold)) return [caption, found.bases.map(proposal)];
+      const held = found.bases.find((each) => each.hold);
+      if (date || !held) return [caption, found.bases.map(proposal)];
       // A review that is months away has no universe yet, so the selection is tried on today's.
       const today = await get(apiPath(index.code, "/pro-forma"), { date: (index.next_due ?? index.date).slice(0, 10) });
       return [
         h(
           "p.caution",
-          `The next review is on ${weekday(found.date)}, and its data is not in yet. This is what a review on ${weekday(today.date)} would give.`,
+          `The next review, on ${weekday(found.date)}, cannot be worked out yet: ${held.hold}. `,
+          h("b", `This is what a review on ${weekday(today.date)} would give.`),
         ),
         today.bases.map(proposal),
       ];

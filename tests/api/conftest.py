@@ -1,0 +1,1 @@
+from tests.support.showcase import own_db, published_db  # noqa: F401 (fixtures)
