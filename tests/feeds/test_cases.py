@@ -1,6 +1,6 @@
 """From an empty workspace to the reference values, with all market data coming over HTTP."""
 
-from tests.feeds.desk import at, expected, weekdays
+from tests.feeds.desk import at, day, expected, weekdays
 
 TECHUS_FILES = ("techus.toml", "instruments.csv", "universe.csv")
 
@@ -47,6 +47,14 @@ def test_backfill_rebuilds_rugold_from_candles(desk, shared, weather, twelvedata
     assert desk.backfill("RUGOLD", "2024-03-29").outcome.hold is None
     assert desk.closes("RUGOLD") == expected(shared, "rugold")
     assert "candles" in desk.levels("RUGOLD")[0].flags
+
+
+def test_without_a_key_rugold_lacks_only_the_london_price_before_a_russian_holiday(desk, shared):
+    desk.world.load(shared / "cases/rugold/input")
+    desk.take_case(shared, "rugold", "rugold.toml", "halts.csv")
+    desk.take(prices_csv=f"date,id,price\n2024-03-07,XAU_LONDON_PM,{desk.world.london[day('2024-03-07')]}")
+    assert desk.backfill("RUGOLD", "2024-03-29").outcome.hold is None
+    assert desk.closes("RUGOLD") == expected(shared, "rugold")
 
 
 def test_awteur_from_twelve_data_ru_data_and_the_keyless_feeds(desk, shared, twelvedata_key, rudata_login):
