@@ -3,14 +3,12 @@
 import csv
 import dataclasses
 import json
-import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -78,14 +76,10 @@ def database() -> Iterator["Database"]:
         db.close()
 
 
-def export_folder() -> Path:
-    from indexcore.local.workspace import home
-
-    return Path(os.environ.get("INDEXCORE_EXPORT_DIR") or home() / "exports").expanduser()
-
-
 def refresh_files(db: "Database", code: str) -> None:
     """After a change to what is published: brings the index's daily files up to date, if it has any."""
+    from indexcore.local.workspace import export_folder
+
     if (export_folder() / code).is_dir():
         from indexcore.jobs.export import export_after_close
 

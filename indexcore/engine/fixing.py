@@ -12,7 +12,7 @@ from indexcore.engine.step import Quality, Reading, Step
 from indexcore.errors import Held
 from indexcore.model.clock import DAY, moscow, moscow_day
 from indexcore.model.numbers import ONE, ZERO, percent, plain, rounded, shown
-from indexcore.model.observations import FILE_RANK, Candle, Halt, Tape, Trade
+from indexcore.model.observations import FILE_RANK, FROM_CANDLES, Candle, Halt, Tape, Trade
 from indexcore.model.results import Flag, SeriesState
 from indexcore.model.working import Conversion, Holding, Line, Mark, Working
 
@@ -56,7 +56,7 @@ class FixingCalculator(Calculator[Fixing]):
                 Line("volume", "sum(V)", "", window.volume),
             ]
             cause = self._shortfall(step.day, window)
-        flags = (Flag.CANDLES.value,) if window and window.from_candles else ()
+        flags = (Flag.CANDLES.value,) if window and (window.from_candles or FROM_CANDLES in window.sources) else ()
         quality = Quality(flags, window.sources if window else ())
         if cause:
             exact, reserve = self._reserve(step.day, state, working)
@@ -79,10 +79,13 @@ class FixingCalculator(Calculator[Fixing]):
             each for each in self.market.grouped(Tape, "id").get(id, ()) if each.day == day and each.through >= end
         ]
         trades = self._trades.get(day, [])
+        stated = {tape.source for tape in tapes if tape.form == "trades"}
+        real = [trade for trade in trades if trade.source != FROM_CANDLES]
+        if stated - {FROM_CANDLES} or self._is_from_a_file(real):
+            trades, stated = real, stated - {FROM_CANDLES}
         if own_numbering := [trade for trade in trades if trade.trade_no < 0]:
             # Such trades cannot be matched with the exchange's, so using both would count each twice.
             trades = own_numbering
-        stated = {tape.source for tape in tapes if tape.form == "trades"}
         if stated or self._is_from_a_file(trades):
             board = self.definition.board
             inside = [each for each in trades if each.board == board and each.quantity and start <= each.time < end]
@@ -92,10 +95,8 @@ class FixingCalculator(Calculator[Fixing]):
         if tapes:
             candles = self.market.grouped(Candle, "id", "begin").get(id, ())
             minutes = [each for each in candles if each.volume and start <= each.begin < end]
-            volume, turnover = (
-                sum((each.volume for each in minutes), ZERO),
-                sum((each.turnover for each in minutes), ZERO),
-            )
+            volume = sum((each.volume for each in minutes), ZERO)
+            turnover = sum((each.turnover for each in minutes), ZERO)
             return Window(len(minutes), volume, turnover, tuple(sorted({tape.source for tape in tapes})), True)
         raise Held(
             f"the trades of {id} on {day} up to {self.definition.window_end} are not all stored, and a missing tape is "

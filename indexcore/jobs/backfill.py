@@ -57,7 +57,9 @@ def backfill(
         notes += fetched.lines
         if problem := fetched.idle or fetched.unavailable:
             # Carried prices and rates could pass for a quiet market, so the days that it bears on are left alone.
-            way_forward = "What was fetched is kept; run it again, or without --fetch to use what is stored"
+            way_forward = "Without --fetch, what is stored is used"
+            if not fetched.idle:
+                way_forward = "What was fetched is kept: run it again, or lift one day with `indexcore decide accept`"
             outage = Hold(fetched.unavailable_from or start, "close", f"{problem}. {way_forward}")
             end = outage.day - DAY
             through = min(through, end)

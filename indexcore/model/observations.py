@@ -17,6 +17,8 @@ FILE = "file"
 OPERATOR = "operator"
 #: Sources of rates that the rules name.
 MOEX, CBR, ECB = "moex", "cbr", "ecb"
+#: The source of trades that were rebuilt from minute candles, on a day known to have had one trade in each.
+FROM_CANDLES = "moex-candles"
 
 
 @dataclass(frozen=True, slots=True)

@@ -107,3 +107,10 @@ def test_there_is_a_fixing_on_each_day_that_gold_trades_and_it_is_due_by_four():
     assert [str(value.day) for value in values] == days
     rules = built_in("RUGOLD")
     assert [rules.last_due_day(at(f"2024-04-02 {time}")).day for time in ("15:29", "15:30", rules.due_at)] == [1, 2, 2]
+
+
+def test_trades_read_off_candles_are_flagged_and_give_way_to_the_real_tape():
+    rebuilt = [replace(each, trade_no=-each.trade_no) for each in trades(source="moex-candles", rank=1)]
+    rebuilt.append(Tape(GOLD, day(FIRST), "trades", at(f"{FIRST} 19:00"), "moex-candles", 1))
+    assert [(each.value, each.flags) for each in fixing(*rebuilt).values()] == [(5000, ("candles",))]
+    assert [(each.value, each.flags) for each in fixing(*rebuilt, *trades(price=5100)).values()] == [(5100, ())]

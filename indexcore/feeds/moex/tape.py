@@ -12,11 +12,9 @@ from indexcore.feeds.moex.iss import DAILY, Row, Security, Snapshot, moscow_time
 from indexcore.feeds.wire import number, positive
 from indexcore.model.clock import DAY, moscow, moscow_day
 from indexcore.model.numbers import ZERO
-from indexcore.model.observations import MOEX, Candle, Tape, Trade
+from indexcore.model.observations import FROM_CANDLES, MOEX, Candle, Tape, Trade
 from indexcore.model.records import Record
 
-#: The source of trades that were read off candles.
-FROM_CANDLES = "moex-candles"
 #: The last session's tape is served until the next one opens, which a holiday can put off this long.
 _STILL_SERVED = timedelta(days=10)
 
