@@ -40,8 +40,10 @@ def check_running(airflow, database_url):
     airflow.succeed(*airflow.first_scheduled_runs())
     assert airflow.api("GET", "/importErrors")["import_errors"] == []
     views = [view for plugin in airflow.api("GET", "/plugins")["plugins"] for view in plugin["external_views"]]
-    page = requests.get(airflow.url + views[0]["href"], headers={"Authorization": f"Bearer {airflow.token}"})
-    assert page.ok, page.text
+    page, login = airflow.url + views[0]["href"], {"Authorization": f"Bearer {airflow.token}"}
+    requests.get(page, headers=login).raise_for_status()
+    listed = requests.get(f"{page}api/v1/indices", headers=login)  # The API server must find the database too.
+    assert "RUGOLD" in listed.text, listed.text
     assert {row[0] for row in published(database_url)["values"]} >= {"AWTEUR", "GOLD", "RUGOLD", "TECHUS"}
 
 

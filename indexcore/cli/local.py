@@ -51,6 +51,8 @@ def up(
         _say("Starting Airflow")
         services.start()
         print_status(status(db, now()))
+        if not demo:
+            _say("The scheduled runs now fetch what is missing. `indexcore status` says what an index still lacks.")
         _print_welcome(services.home)
         services.supervise(warn=_say)
     _say("Stopped.")
