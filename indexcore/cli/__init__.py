@@ -52,6 +52,10 @@ def main(arguments: list[str] | None = None) -> None:
     except IndexcoreError as error:
         print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(1)
+    except UnicodeEncodeError as error:
+        text = error.object[max(error.start - 30, 0) : error.end + 30]
+        print(f"error: {text!a} cannot be written as {error.encoding}; set the terminal to UTF-8", file=sys.stderr)
+        sys.exit(1)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

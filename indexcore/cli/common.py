@@ -48,6 +48,8 @@ def parse_moment(text: str) -> datetime:
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f"{text!r} is not a time; write it as 2026-03-13T10:50:00+03:00") from None
+    if not 1900 <= moment.year <= 2200:
+        raise typer.BadParameter(f"{text!r} is not between 1900 and 2200")
     return moment if moment.tzinfo else moment.replace(tzinfo=MOSCOW)
 
 

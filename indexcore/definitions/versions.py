@@ -26,16 +26,17 @@ class Versions:
 
     def __init__(self, versions: Iterable[tuple[date | None, Definition]]) -> None:
         self.dated = dict(sorted({day or date.min: each for day, each in versions}.items(), key=lambda pair: pair[0]))
+        days, definitions, start = list(self.dated), list(self.dated.values()), 0
+        for position, day in enumerate(days):
+            if day <= definitions[start].first_calculation:
+                start = position
+        #: The version under which the index begins. It serves before its own date too, as it may move the launch there.
+        self.first = definitions[start]
         #: The days on which one version gives way to the next.
-        self.changes = list(self.dated)[1:]
-        self._definitions = list(self.dated.values())
-        self.latest = self._definitions[-1]
+        self.changes = days[start + 1 :]
+        self._definitions = definitions[start:]
+        self.latest = definitions[-1]
         self.code = self.latest.code
-        #: The version under which the index begins.
-        self.first = self._definitions[0]
-        for day, definition in self.dated.items():
-            if day <= self.first.first_calculation:
-                self.first = definition
 
     @classmethod
     def of(cls, definition: Definition) -> "Versions":

@@ -75,10 +75,18 @@ class Bases:
             members, reasons, chosen = set(selected.members), dict(selected.reasons), set()
         else:
             members, reasons, chosen = set(current), {}, set()
+        joining = chosen - set(current)
         for change in self._changes.between(since, through):
+            joining.discard(change.id)
             (members.add if change.action == "add" else members.discard)(change.id)
             reasons[change.id] = _DECIDED
             chosen.add(change.id)
+        for release in self._market.releases.between(date.min, day) if joining else ():
+            if release.id in joining and not release.survives:
+                raise Held(
+                    f"{release.id} ceased on {release.released_on} ({release.outcome}), and the base decided for {day} "
+                    f"has it: import another base, or use `indexcore decide remove {code} {release.id} --date {day}`"
+                )
         if not members:
             raise Held(f"{code} has no base for {day}: import one in the bases table")
         return Proposal(tuple(sorted(members)), reasons, self._warnings(day, members, chosen & members))

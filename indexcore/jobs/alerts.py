@@ -14,6 +14,7 @@ __all__ = ["IDLE", "Alert", "deliver", "deliver_to_webhook", "raise_alert", "set
 
 HELD, LATE, MISSED_RUN = "held", "late", "missed-run"
 FALLBACK, LIMIT_BREACH, RESTATEMENT_DUE, VERIFICATION = "fallback", "limit-breach", "restatement-due", "verification"
+APPROVAL = "approval"
 
 _WEBHOOK_SECONDS = 10
 

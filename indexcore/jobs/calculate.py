@@ -48,6 +48,8 @@ class Outcome:
     #: After the last close, whoever published it.
     state: State | None = None
     hold: Hold | None = None
+    #: No close up to this day is missing.
+    complete_through: date = date.min
 
     def count(self, output: Output) -> None:
         own = [value for value in output.values if value.series == self.code]
@@ -104,6 +106,7 @@ def advance(
                 last = date.min
                 continue
         if not run.hold:
+            outcome.complete_through = last
             progress(code, (last - origin).days + 1, (through - origin).days + 1)
         if run.hold or last == through:
             break

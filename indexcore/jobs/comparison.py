@@ -1,6 +1,6 @@
 """The published record against a recalculation from today's inputs."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -55,8 +55,10 @@ def state_keys(run: Iterable[State]) -> list[object]:
     return [(each.day, each.reviewed, {code: state[1:] for code, state in each.series.items()}) for each in run]
 
 
-def recalculate(connection: Connection, known: int, versions: Versions, first: date, *, ticks: bool) -> Recalculation:
-    """All that is published from `first` on, calculated anew."""
+def recalculate(
+    connection: Connection, known: int, versions: Versions, first: date, *, ticks: Collection[datetime] | None = None
+) -> Recalculation:
+    """All that is published from `first` on, calculated anew. With `ticks`, the other ticks are left out."""
     code = versions.code
     start = states.latest(connection, code, through=first - DAY)
     if start is None:
@@ -66,8 +68,8 @@ def recalculate(connection: Connection, known: int, versions: Versions, first: d
         return recalculate(connection, known, versions, start.day, ticks=ticks)
     old, new = published.standing_output(connection, code, first), Output()
     moments: list[datetime] = [value.at for value in old.values if value.at]
-    if not ticks:
-        old.values = [value for value in old.values if value.at is None]
+    if ticks is not None:
+        old.values = [value for value in old.values if value.at is None or value.at in ticks]
     through = max((value.day for value in old.values if value.at is None), default=first - DAY)
     try:
         if first < versions.first.first_calculation:
@@ -82,10 +84,8 @@ def recalculate(connection: Connection, known: int, versions: Versions, first: d
         new.extend(run.output)
         if run.hold:
             return Recalculation(first, old, new, run.hold)
-    if ticks:
-        new.extend(
-            spans.recalculate_ticks(connection, known, versions, [*([start] if start else []), *new.states], moments)
-        )
+    closes = [*([start] if start else []), *new.states]
+    new.extend(spans.recalculate_ticks(connection, known, versions, closes, [at for _, _, at, *_ in old.values if at]))
     return Recalculation(first, old, new, None)
 
 
@@ -99,19 +99,22 @@ def restatement_due(db: Database, code: str) -> Comparison:
         known, publication = inputs.last_batch(connection), published.last_publication(connection, code)
         if not publication or (known, publication) == (previous.batch_id, previous.publication_id):
             return previous
-        closes_from, ticks_from = comparisons.first_suspect_days(connection, code, previous)
-        suspects = [day for day in (closes_from, ticks_from) if day]
+        suspects = [day for day in comparisons.first_suspect_days(connection, code, previous) if day]
         restated = any(
             each.id > previous.publication_id for each in published.publications(connection, code, kind="restatement")
         )
         due_from, cause, is_final = previous.due_from, previous.cause, True
         if suspects or (due_from and restated):
-            earliest = activity.first_published_day(connection, code) or date.max
-            first = max(min([*suspects, due_from or date.max]), earliest)
-            ticks_from = min(ticks_from or date.max, due_from if due_from and cause.startswith(_TICK) else date.max)
             versions = inputs.definition(connection, code, known)
-            redone = recalculate(connection, known, versions, first, ticks=ticks_from != date.max)
-            due_from, cause = _first_difference(redone, ticks_from)
+            first = min([*suspects, due_from or date.max])
+            # A definition that replaces the first one bears on the history before its date too.
+            if first <= max(each.first_calculation for each in versions.dated.values()):
+                first = date.min
+            first = max(first, activity.first_published_day(connection, code) or date.max)
+            held = activity.held_since(connection, versions.latest.series, first)
+            ticks = comparisons.suspect_ticks(connection, code, held, first)
+            redone = recalculate(connection, known, versions, first, ticks=ticks)
+            due_from, cause = _first_difference(redone)
             # A state can differ before any digit does. Then the next close is looked at too.
             is_final = due_from is not None or state_keys(redone.old.states[-1:]) == state_keys(redone.new.states[-1:])
     found = Comparison(known, publication, due_from, cause)
@@ -121,23 +124,15 @@ def restatement_due(db: Database, code: str) -> Comparison:
     return found
 
 
-_TICK = "the hourly value"
-
-
-def _first_difference(redone: Recalculation, ticks_from: date) -> tuple[date | None, str]:
+def _first_difference(redone: Recalculation) -> tuple[date | None, str]:
     supplied = {value.day for value in redone.new.values if Flag.HISTORY in value.flags}
     found = [(day, f"a divisor, coefficient or base of {day} would differ") for day in redone.basket_days()[:1]]
     for change in redone.changes():
         # History that has only just been supplied is for a backfill to add.
-        if (change.at is None or change.day >= ticks_from) and not (change.old is None and change.day in supplied):
-            what = f"{_TICK} of {change.series} at {change.at:%H:%M}" if change.at else f"the close of {change.series}"
-            found.insert(
-                0,
-                (
-                    change.day,
-                    f"{what} on {change.day} is {change.old or 'missing'} and would be {change.new or 'withdrawn'}",
-                ),
-            )
+        if change.old is not None or change.day not in supplied:
+            what = f"the {change.at:%H:%M} value" if change.at else "the close"
+            digits = f"is {change.old or 'missing'} and would be {change.new or 'withdrawn'}"
+            found.insert(0, (change.day, f"{what} of {change.series} on {change.day} {digits}"))
             break
     if redone.hold:
         found.insert(0, (redone.hold.day, f"on today's inputs {redone.hold}"))

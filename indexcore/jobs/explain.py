@@ -67,7 +67,7 @@ def explain(db: Database, series: str, moment: date | datetime, *, as_of: dateti
         explanation = Explanation(level, publication, inputs.is_demo(connection), level.value, [])
         state = None
         if Flag.HISTORY in level.flags:
-            _explain_history(connection, explanation, versions)
+            _explain_history(connection, explanation, versions, as_of)
         else:
             state = states.latest(connection, code, through=level.day - DAY, upto=publication.id)
             _explain_step(connection, explanation, versions, state)
@@ -93,13 +93,17 @@ def _level(connection: Connection, code: str, series: str, moment: date | dateti
     raise InputError(f"{series} has no close on {day}{f' as of {as_of}' if as_of else ''}: {hint}")
 
 
-def _explain_history(connection: Connection, explanation: Explanation, versions: Versions) -> None:
+def _explain_history(
+    connection: Connection, explanation: Explanation, versions: Versions, as_of: datetime | None
+) -> None:
     level, id = explanation.level, history_id(versions.first)
     assert id
     market = load_history(connection, explanation.publication.known_through, id, level.day)
     working = history_working(versions.first, market, level.day)
     explanation.recalculated = rounded(working.lines[-1].result, versions.first.precision.level)
-    if before := published.latest(connection, level.series, through=level.day - DAY):
+    for before in published.levels(
+        connection, level.series, None, level.day - DAY, as_of=as_of, newest_first=True, limit=1
+    ):
         working.previous = before.value
         working.holdings = [replace(each, contribution=level.value - before.value) for each in working.holdings]
         explanation.attributions[level.series] = _attribution(working, level.value)

@@ -54,11 +54,11 @@ def update_alerts(db: Database, outcome: Outcome, run_url: str = "") -> None:
 
 def _is_over(alert: Alert, outcome: Outcome, held_subject: str | None) -> bool:
     state, value = outcome.state, outcome.latest
-    closed = state is not None and state.day >= alert.day
+    closed = max(state.day if state else date.min, outcome.complete_through) >= alert.day
     if alert.kind in (HELD, LATE, MISSED_RUN) and alert.subject == TICKS:
         return closed or bool(value and value.at and value.day >= alert.day and held_subject != TICKS)
     if alert.kind == HELD and alert.subject.startswith("review"):
-        return state is not None and (state.day > alert.day or (closed and state.reviewed))
+        return state is not None and (state.day, state.reviewed) >= (alert.day, True)
     if alert.kind == HELD and alert.subject.startswith("history"):
         return outcome.closes > 0 and alert.subject != held_subject
     if alert.kind in (HELD, LATE, MISSED_RUN):

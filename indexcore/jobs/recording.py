@@ -61,20 +61,23 @@ def add_definition(batch: Batch, definition: Definition, effective: date | None 
     if stored is None and effective:
         raise InputError(f"{where}field effective = {effective}: {code} has no earlier version, so leave it out")
     last = published.last_day(batch.connection, code)
-    if stored and last and stored.dated.get(effective or date.min) != definition:
-        if effective is None:
+    if stored and stored.dated.get(effective or date.min) != definition:
+        if last and effective is None:
             raise InputError(
                 f"{where}{code} has published values up to {last}, and this definition differs from theirs. Add "
                 "`effective = DATE` at the top: a later date changes only the future, and an earlier one calls for "
                 "a restatement"
             )
-        if effective > stored.first.first_calculation:
-            require_same_shape(stored, definition, where)
+        in_mid_life = effective is not None and effective > stored.first.first_calculation
+        if last or in_mid_life:
+            require_same_shape(stored, definition, where, may_move_launch=not (last and in_mid_life))
     batch.add([to_version(definition, effective)], origin)
 
 
-def require_same_shape(stored: Versions, definition: Definition, where: str = "") -> None:
-    """What a running index cannot change without becoming another index."""
+def require_same_shape(
+    stored: Versions, definition: Definition, where: str = "", *, may_move_launch: bool = False
+) -> None:
+    """What a running index cannot change. New values build on the published state, so the two must fit."""
 
     def shape(each: Definition) -> dict[str, object]:
         parts = parts_of(each)
@@ -88,10 +91,12 @@ def require_same_shape(stored: Versions, definition: Definition, where: str = ""
 
     old, new = shape(stored.first), shape(definition)
     for name in old:
-        if old[name] != new[name]:
+        is_of_launch = name in ("launch", "start")
+        if old[name] != new[name] and not (is_of_launch and may_move_launch):
+            restate = f", or import a definition effective from {stored.first.first_calculation} and restate"
             raise InputError(
-                f"{where}field {name} of {stored.code} cannot change in the middle of its life. Define a new index, "
-                f"or make the change effective from {stored.first.first_calculation} and restate"
+                f"{where}field {name} of {stored.code} cannot change in the middle of its life. Define a new index"
+                + restate * is_of_launch
             )
 
 

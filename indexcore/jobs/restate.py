@@ -12,6 +12,7 @@ from indexcore.jobs import alerts
 from indexcore.jobs.comparison import Recalculation, moment_of, recalculate, restatement_due
 from indexcore.model.clock import DAY, moscow
 from indexcore.store import activity, comparisons, inputs, published
+from indexcore.store import alerts as stored_alerts
 from indexcore.store.database import Database
 from indexcore.store.publishing import Change, lock_index, publish
 
@@ -31,7 +32,9 @@ class Restatement:
     still_due_from: date | None = None
 
     def summary(self) -> str:
-        size = f"{len(self.changes)} values and the parameters of {len(self.basket_days)} days"
+        counts = {"{} value": len(self.changes), "the parameters of {} day": len(self.basket_days)}
+        size = " and ".join(text.format(count) + "s" * (count != 1) for text, count in counts.items() if count)
+        size = size or "no digit, only flags, sources or the stored state,"
         text = (
             f"{self.code} from {self.first}: "
             + {
@@ -56,7 +59,7 @@ def restate(db: Database, code: str, first: date, *, actor: str, apply: bool = F
         if last is None or first > last:
             raise InputError(f"{code} has no published value on or after {first}, so there is nothing to restate")
         first = max(first, activity.first_published_day(connection, code) or first)
-        redone = recalculate(connection, known, inputs.definition(connection, code, known), first, ticks=True)
+        redone = recalculate(connection, known, inputs.definition(connection, code, known), first)
         if redone.hold:
             raise Held(f"{code} cannot be restated, and nothing was changed: {redone.hold}")
         outcome = Restatement(code, redone.first, "shown", redone.changes(), redone.basket_days())
@@ -64,12 +67,19 @@ def restate(db: Database, code: str, first: date, *, actor: str, apply: bool = F
             outcome.result = "identical"
         elif apply:
             _apply(connection, outcome, redone, known, actor, reason)
+    if outcome.result in ("identical", "applied"):
+        alerts.settle(db, code, lambda alert: alert.kind == alerts.APPROVAL and _answers(outcome, alert.day))
     due_from = restatement_due(db, code).due_from
     if due_from is None:
         alerts.settle(db, code, lambda alert: alert.kind == alerts.RESTATEMENT_DUE)
     elif due_from < outcome.first:
         outcome.still_due_from = due_from
     return outcome
+
+
+def _answers(outcome: Restatement, asked_from: date) -> bool:
+    """Any restatement voids the requests before it; finding no difference, only those for the days looked at."""
+    return outcome.result == "applied" or outcome.first <= asked_from
 
 
 def _apply(
@@ -89,6 +99,9 @@ def _apply(
                 comparisons.add_request(
                     connection, code, outcome.first, reason, actor, last, _fingerprint(outcome, last)
                 )
+            who, why = (same[0].actor, same[0].reason) if same else (actor, reason)
+            message = f"{who}'s restatement from {outcome.first} waits for a second person: {why}"
+            stored_alerts.put(connection, code, alerts.APPROVAL, "", outcome.first, message, "", once=False)
             outcome.result = "requested"
             return
         reason = asked.reason if reason == asked.reason else f"{asked.reason} (approved: {reason})"

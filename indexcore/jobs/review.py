@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from indexcore.definitions import Versions
 from indexcore.definitions.schema import Bond, Composite, Equity, parts_of
+from indexcore.engine.bases import Bases
 from indexcore.engine.bond import BondCalculator
 from indexcore.engine.engine import Engine
 from indexcore.engine.equity import EquityCalculator
@@ -139,16 +140,15 @@ def _of_base(
 ) -> ProForma:
     calculator = EquityCalculator(part, market) if isinstance(part, Equity) else BondCalculator(part, market)
     bases, basket = calculator.bases, state.series[part.code].basket if state else None
-    current, decided = basket.members if basket else (), bases.last_decided(day - DAY)
-    if decided and (state is None or (decided.day, True) > (state.day, state.reviewed)):
+    current = basket.members if basket else ()
+    if state is None and (decided := bases.last_decided(day - DAY)):
         current = decided.members
     result = ProForma(part.code, day, day in bases.review_days)
-    if part.code in workings:
-        repaid = {each.id for each in workings[part.code].holdings if not each.value}
-        staying = tuple(id for id in current if id not in repaid)
-    else:
-        staying = current
+    repaid = {each.id for each in workings[part.code].holdings if not each.value} if part.code in workings else set()
     try:
+        if state:
+            current = members_ahead(part, market, state, day)
+        staying = tuple(id for id in current if id not in repaid)
         # A decision for a day outside the schedule is carried out without a selection, so it is shown without one.
         select = result.scheduled or not bases.review_cause(day)
         proposal = bases.propose(day, staying, select=select and not keep_members)
@@ -161,6 +161,24 @@ def _of_base(
     result.warnings = proposal.warnings
     _fill(result, current, weights, workings.get(part.code), names, reasons)
     return result
+
+
+def members_ahead(part: Equity | Bond, market: Market, state: State, day: date) -> tuple[str, ...]:
+    """The base at the close of `day`, before its review: as the reviews and releases after `state` will leave it."""
+    bases, calendar, basket = Bases(part, market), market.calendar(part.calendar), state.series[part.code].basket
+    members, today, reviewed = set(basket.members if basket else ()), state.day, state.reviewed
+    while today < day:
+        if not reviewed and bases.review_cause(today):
+            try:
+                members = set(bases.propose(today, sorted(members), select=today in bases.review_days).members)
+            except Held as held:
+                raise Held(f"the review of {today} comes first, and {held}") from None
+        before, today, reviewed = today, calendar.after(today), False
+        for release in market.releases.between(before, today):
+            if release.id in members:
+                members -= set() if release.survives else {release.id}
+                members |= {release.successor} - {""}
+    return tuple(sorted(members))
 
 
 def _fill(

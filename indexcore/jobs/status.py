@@ -13,7 +13,7 @@ from indexcore.jobs.comparison import restatement_due
 from indexcore.jobs.outcomes import TICKS
 from indexcore.model.clock import DAY, moscow, moscow_day
 from indexcore.model.results import Flag
-from indexcore.store import alerts, comparisons, inputs, published
+from indexcore.store import alerts, inputs, published
 from indexcore.store.database import Database
 from indexcore.store.published import Level
 
@@ -92,9 +92,6 @@ def _of_index(connection: Connection, versions: Versions, open_alerts: list[Aler
             found.note = alert.message
         elif alert.kind not in _DERIVED:
             found.problems.append(Problem(alert.kind, alert.subject, alert.day, alert.message, alert.run_url, alert.id))
-    for request in comparisons.waiting_requests(connection, code)[-1:]:
-        message = f"{request.actor}'s restatement from {request.first_day} waits for a second person: {request.reason}"
-        found.problems.append(Problem("approval", str(request.id), request.first_day, message))
     latest = found.latest
     if any(problem.kind == HELD for problem in found.problems):
         found.state = "held"

@@ -143,7 +143,7 @@ class Resume(DatedDecision):
 
 @dataclass(frozen=True, kw_only=True)
 class Freeze(DatedDecision):
-    """Freeze a share's price for a reorganisation."""
+    """Freeze a share's price for a reorganisation. On the day of a release, it withdraws that release."""
 
     name = "freeze"
     id: str = _asked(_ID)

@@ -7,6 +7,10 @@ from sqlalchemy import Connection
 
 from indexcore.store.database import rows, scalar
 
+_STILL_IN_FORCE = """NOT EXISTS (
+    SELECT FROM current_baskets later WHERE later.series = b.series AND later.day < :since
+    AND (later.day, later.after_close) > (b.day, b.after_close))"""
+
 
 def days_with_quotes(connection: Connection, code: str, first: date, last: date) -> list[date]:
     """Moscow days with a quote of a security that the index has held; for an index of gold alone, of the gold."""
@@ -47,12 +51,15 @@ def ticks_by_day(connection: Connection, code: str, first: date, last: date) -> 
 
 def holders(connection: Connection, id: str, since: date) -> list[str]:
     """Indices that held the instrument on `since` or later."""
-    sql = """SELECT DISTINCT index_code FROM current_baskets b
-             WHERE :id = ANY(members) AND NOT EXISTS (
-                 SELECT FROM current_baskets later WHERE later.series = b.series AND later.day < :since
-                 AND (later.day, later.after_close) > (b.day, b.after_close))
-             ORDER BY 1"""
+    sql = f"SELECT DISTINCT index_code FROM current_baskets b WHERE :id = ANY(members) AND {_STILL_IN_FORCE} ORDER BY 1"
     return [row[0] for row in rows(connection, sql, id=id, since=since)]
+
+
+def held_since(connection: Connection, series: Collection[str], since: date) -> list[str]:
+    """The instruments that these series held on `since` or later."""
+    sql = f"""SELECT DISTINCT unnest(members) FROM current_baskets b
+              WHERE series = ANY(:series) AND kind <> 'composite' AND {_STILL_IN_FORCE}"""
+    return [row[0] for row in rows(connection, sql, series=list(series), since=since)]
 
 
 def first_published_day(connection: Connection, code: str) -> date | None:

@@ -21,6 +21,8 @@ FORMAT = "indexcore backup 1"
 _MANIFEST = "manifest.json"
 #: Other tables refer to these.
 _FIRST = ("batches", "alerts")
+#: `zipfile` raises RuntimeError for a password or an unknown compression.
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 
 
 def _tables(connection: Connection) -> dict[str, str]:
@@ -69,7 +71,7 @@ def restore(db: Database, source: Path) -> int:
             with db.transaction() as connection:
                 _load(connection, archive, manifest)
             return int(sum(manifest["rows"].values()))
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, psycopg2.Error) as error:
+    except (*_UNREADABLE, LookupError, TypeError, ValueError, psycopg2.Error) as error:
         problem = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
         raise InputError(f"{source} is not a whole indexcore backup ({problem}); nothing was changed") from None
 

@@ -109,6 +109,13 @@ def venues_with_calendars(connection: Connection) -> set[str]:
     return {row[0] for row in rows(connection, "SELECT DISTINCT venue FROM sessions")}
 
 
+def currencies(connection: Connection) -> set[str]:
+    """Of the instruments, the dividends and the indices."""
+    sql = """SELECT currency FROM instruments UNION SELECT currency FROM dividends
+             UNION SELECT body::jsonb ->> 'currency' FROM definitions"""
+    return {row[0] for row in rows(connection, sql)}
+
+
 def calendar(connection: Connection, venue: str) -> Calendar:
     """With the operators' corrections, but not the days that gold's own trades open."""
     records: list[Record] = [

@@ -62,6 +62,22 @@ def load_history(connection: Connection, known: int, id: str, last: date) -> Mar
     return Market(read(connection, r.Instrument, "id = :id", known=known, id=id), closes)
 
 
+def days_with_metal_trades(connection: Connection, known: int, first: date, last: date) -> list[date]:
+    metals = read(
+        connection, r.Instrument, "kind = 'commodity' AND venue = :venue", known=known, venue=MOSCOW_CURRENCY_MARKET
+    )
+    traded = " OR ".join(
+        f"""EXISTS (SELECT FROM {table} WHERE id = :id AND {_LIVE}
+            AND {column} >= d AT TIME ZONE 'Europe/Moscow'
+            AND {column} < (d + interval '1 day') AT TIME ZONE 'Europe/Moscow' OFFSET 0)"""
+        for table, column in (("quotes", "time"), ("trades", "time"), ("candles", "begin"))
+    )
+    sql = f"""SELECT d::date FROM generate_series(CAST(:first AS timestamp), CAST(:last AS timestamp), '1 day') d
+              WHERE EXISTS (SELECT FROM closes WHERE id = :id AND day = d::date AND {_LIVE} OFFSET 0) OR {traded}"""
+    span = {"known": known, "first": first, "last": last}
+    return [day for id in {each.id for each in metals} for (day,) in rows(connection, sql, id=id, **span)]
+
+
 def _add_closes(connection: Connection, closes: Closes, where: str, **parameters: Any) -> None:
     # A row for each day, not for each price: the driver would spend longer on the rows than the engine on the sums.
     sql = f"""SELECT day, source, rank, string_agg(id, chr({ord(_SEPARATOR)})), string_agg(price::text, ' ')
@@ -200,27 +216,10 @@ class _Loader:
         self._load(r.Sessions, "venue = ANY(:venues)", venues=sorted(venues))
         self._load(r.CalendarDay, "venue = ANY(:venues)", venues=sorted(venues))
         if MOSCOW_CURRENCY_MARKET in venues:
-            self._load_days_with_metal_trades()
-
-    def _load_days_with_metal_trades(self) -> None:
-        """Gold's trading opens its calendar for every index that reads it, whether or not the index holds gold."""
-        metals = "kind = 'commodity' AND venue = :venue"
-        for id in {
-            each.id
-            for each in read(self._connection, r.Instrument, metals, **self._parameters, venue=MOSCOW_CURRENCY_MARKET)
-        }:
-            traded = " OR ".join(
-                f"""EXISTS (SELECT FROM {table} WHERE id = :id AND {_LIVE}
-                    AND {column} >= d AT TIME ZONE 'Europe/Moscow'
-                    AND {column} < (d + interval '1 day') AT TIME ZONE 'Europe/Moscow' OFFSET 0)"""
-                for table, column in (("quotes", "time"), ("trades", "time"), ("candles", "begin"))
-            )
-            sql = f"""SELECT d::date
-                      FROM generate_series(CAST(:since AS timestamp), CAST(:last AS timestamp), '1 day') d
-                      WHERE EXISTS (SELECT FROM closes WHERE id = :id AND day = d::date AND {_LIVE} OFFSET 0)
-                      OR {traded}"""
-            days = rows(self._connection, sql, id=id, since=self._scope.first - 14 * DAY, **self._parameters)
-            self._records += [r.CalendarDay(MOSCOW_CURRENCY_MARKET, day, True) for (day,) in days]
+            # Gold's trading opens its calendar for every index that reads it, whether or not the index holds gold.
+            known, scope = self._parameters["known"], self._scope
+            days = days_with_metal_trades(self._connection, known, scope.first - 14 * DAY, scope.last)
+            self._records += [r.CalendarDay(MOSCOW_CURRENCY_MARKET, day, True) for day in days]
 
     def _load_rates(self, currencies: set[str]) -> None:
         if len(currencies) < 2:

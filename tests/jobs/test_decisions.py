@@ -166,6 +166,9 @@ REFUSED = {
     "price EUR/RUB --date 2025-03-10 --price 1": "MIX is already published",
     "price A --date 2025-03-11 --price 0": "price = 0: it must be above zero",
     "price A --date 2025-03-11 --price NaN": "it must be a number",
+    "price GLDRUB_TOM --date 2025-03-15 --price 1": "MOEX-FX was shut on 2025-03-15",
+    "price EUR/RUR --date 2025-03-11 --price 1": "no instrument, dividend or index here is in RUR",
+    "add MINI \udcff --date 2025-03-11": "cannot be written as utf-8",
     "price A --date 2025-03-11": "none is held",
     "price A --date 2059-03-11 --price 1": "still to come",
     "price A --date 11.03.2025 --price 1": "it must be a date such as",
@@ -202,3 +205,47 @@ def test_a_decision_that_makes_no_sense_is_refused_with_its_cause_and_stores_not
         assert (result.code, cause in result.err) == (1, True), (words, result.err)
     assert "needs a reason" in cli("decide", "add", "MINI", "G", "--date", NEXT, "--reason", "").err
     assert desk.query(db, "SELECT count(*) FROM batches") == before
+
+
+def test_a_spin_off_needs_the_parents_price_or_the_new_company(decide, cli):
+    words = f"release A --date {NEXT} --outcome spun-off"
+    assert "needs price, or successor and successor_ratio" in decide(words).err
+    run(decide, cli, f"{words} --successor G --successor-ratio 0.25")
+    assert mark(cli, "G", NEXT) == ("traded", PRICES["G", NEXT])
+
+
+def test_a_takeover_can_be_put_off(decide, cli, db):
+    assert decide(f"freeze A --date {NEXT}").code == decide("release A --date 2025-03-13 --outcome cash").code == 0
+    later = "release A --date 2025-03-18 --outcome cash"
+    assert "`indexcore decide freeze A --date 2025-03-13`" in decide(later).err
+    run(decide, cli, "freeze A --date 2025-03-13", later)
+    assert mark(cli, "A", "2025-03-17") == ("frozen", PRICES["A", PUBLISHED])
+    assert held_ids(db, date(2025, 3, 18)) == "BCDEF"
+
+
+def test_a_base_is_checked_as_coming_releases_will_leave_it(decide, cli, db):
+    run(decide, cli, f"release A --date {NEXT} --outcome renamed --successor G", "remove MINI G --date 2025-03-13")
+    assert held_ids(db, date(2025, 3, 13)) == "BCDEF"
+
+
+def test_a_change_that_a_later_base_would_undo_says_so(decide):
+    assert "The base decided for 2025-03-21 still has B" in decide(f"remove MINI B --date {NEXT}").out
+    assert "base decided" not in decide(f"remove MINI A --date {NEXT}").out
+
+
+def test_closing_the_held_day_ends_the_hold(db, cli):
+    desk.furnish(db, desk.market({key: price for key, price in PRICES.items() if key[1] != NEXT}))
+    assert cli("backfill", "MINI", "--to", NEXT).code == 1
+    assert cli("decide", "calendar", "XETR", "closed", "--date", NEXT, "--reason", "it was shut").code == 0
+    assert cli("backfill", "MINI", "--to", NEXT).code == 0
+    assert "held" not in cli("status").out
+
+
+def test_a_day_on_which_gold_traded_is_a_trading_day_for_decisions_too(db, cli):
+    saturday = date(2025, 3, 15)
+    desk.put(
+        db, r.Quote("GLDRUB_TOM", desk.at(saturday, 12), Decimal(8000)), r.Close("GLDRUB_TOM", NEXT, Decimal(8000))
+    )
+    assert cli("decide", "accept", "GOLD", "--date", saturday, "--reason", "no close came").code == 0
+    refused = cli("decide", "calendar", "MOEX-FX", "closed", "--date", NEXT, "--reason", "a holiday")
+    assert "gold traded on 2025-03-11" in refused.err

@@ -10,6 +10,7 @@ from indexcore.jobs import calculate
 from indexcore.jobs.backfill import backfill
 from indexcore.jobs.comparison import restatement_due
 from indexcore.jobs.decisions import decide
+from indexcore.jobs.explain import explain
 from indexcore.jobs.recording import add_definition, recording
 from indexcore.jobs.restate import restate
 from indexcore.jobs.verify import verify
@@ -190,3 +191,97 @@ class TestSecondPerson:
         assert self.apply(guarded, "ann") == "requested"
         decide(guarded, Approval(status="off"), actor="bob", reason="agreed", now=NOW)
         assert self.apply(guarded, "ann") == "applied"
+
+    def test_a_request_ends_when_its_cause_is_taken_back_or_it_is_declined(self, guarded, cli):
+        self.apply(guarded, "ann")
+        ((id,),) = desk.query(guarded, "SELECT id FROM alerts WHERE kind = 'approval'")
+        assert cli("alerts", "--acknowledge", id).code == 0
+        assert "second person" not in cli("status").out
+        self.apply(guarded, "ann")
+        assert "second person" in cli("status").out
+        desk.put(guarded, r.Close("B", DAY, desk.PRICES["B", DAY]))
+        assert self.apply(guarded, "bob") == "identical"
+        assert "second person" not in cli("status").out
+
+
+class TestTicks:
+    FIRST, SECOND = desk.QUOTED_DAYS
+
+    def test_a_files_quote_makes_due_only_the_ticks_that_could_use_it(self, calculated):
+        late_trade = r.Quote("B", desk.at(self.SECOND, 14, 49), Decimal(70), "vendor", 1)
+        of_no_member = r.Quote("G", desk.at(self.FIRST, 14, 46), Decimal(70))
+        desk.put(calculated, late_trade, of_no_member)
+        assert due(calculated, "MINI") is None
+
+    def test_a_corrected_quote_stays_due_when_an_earlier_correction_is_taken_back(self, calculated):
+        desk.put(calculated, CORRECTIONS["quote"][0], WRONG_PRICE)
+        assert due(calculated, "MINI") == DAY
+        desk.put(calculated, r.Close("B", DAY, desk.PRICES["B", DAY]))
+        assert due(calculated, "MINI") == self.FIRST
+
+    def test_a_split_that_arrives_after_the_days_ticks_makes_them_due(self, furnished):
+        calculate.tick(furnished, "MINI", [desk.at(self.FIRST, 14)], actor="tester")
+        assert due(furnished, "MINI") is None
+        desk.put(furnished, r.Split("B", self.FIRST, Decimal(2), "vendor", 1))
+        assert due(furnished, "MINI") == self.FIRST
+        restate(furnished, "MINI", self.FIRST, actor="ann", apply=True, reason="a late split")
+        assert due(furnished, "MINI") is None
+
+    def test_a_files_trade_of_gold_makes_its_tick_due(self, calculated):
+        desk.put(calculated, r.Trade("GLDRUB_TOM", desk.at(self.FIRST, 14, 48), 1, Decimal(9000), Decimal(1), "CETS"))
+        assert (due(calculated, "MIX"), due(calculated, "MINI")) == (self.FIRST, None)
+
+
+def test_a_launch_that_is_moved_earlier_starts_under_the_new_definition(db):
+    later = desk.MINI.replace("2025-03-03", "2025-03-05")
+    desk.furnish(db, definitions=(later, desk.MIX))
+    calculate.advance(db, "MINI", DAY, actor="tester")
+    define(db, desk.MINI.replace("level = 1000", "level = 2000"), date(2025, 3, 5))
+    restate(db, "MINI", date(2025, 3, 5), actor="ann", apply=True, reason="it began two days earlier")
+    assert desk.closes(db, "MINI")[LAUNCH] == 2000
+    assert (due(db, "MINI"), verify(db, "MINI").problems) == (None, [])
+
+
+def test_a_definition_cannot_become_another_index_under_its_published_state(furnished):
+    in_dollars = desk.MINI.replace('"EUR"', '"USD"')
+    with pytest.raises(InputError, match="field currency of MINI cannot change"):
+        define(furnished, in_dollars, DAY)
+    calculate.advance(furnished, "MINI", DAY, actor="tester")
+    with pytest.raises(InputError, match=r"field currency of MINI cannot change.*Define a new index$"):
+        define(furnished, in_dollars, LAUNCH)
+
+
+class TestHistory:
+    DAYS = (date(2005, 3, 1), date(2005, 3, 2))
+
+    @pytest.fixture
+    def gold(self, db):
+        first = date(2021, 1, 4)
+        desk.put(
+            db,
+            *(r.Close("XAU_LONDON_PM", day, Decimal(430 + day.day)) for day in self.DAYS),
+            r.Close("GLDRUB_TOM", first, Decimal(4628)),
+            r.Rate("USD/RUB", first, Decimal(74), "moex"),
+        )
+        backfill(db, "GOLD", first, now=NOW, actor="tester")
+        return db
+
+    def test_a_changed_first_price_makes_the_history_due_too(self, gold, cli):
+        words = ("parameter", "GOLD", "first_price", "400", "--date", "2021-01-01", "--correction")
+        assert cli("decide", *words, "--reason", "mistyped").code == 0
+        assert due(gold, "GOLD") == self.DAYS[0]
+
+    def test_an_override_of_a_published_day_needs_saying_so(self, gold, cli):
+        result = cli("decide", "price", "XAU_LONDON_PM", "--date", self.DAYS[0], "--price", 500, "--reason", "x")
+        assert "GOLD is already published" in result.err
+
+    def test_a_superseded_value_is_explained_from_the_close_before_it_as_it_then_stood(self, gold):
+        old, moment = desk.closes(gold, "GOLD"), datetime.now(UTC)
+        desk.put(gold, r.Close("XAU_LONDON_PM", self.DAYS[0], Decimal(500)))
+        restate(gold, "GOLD", self.DAYS[0], actor="ann", apply=True, reason="x")
+        assert explain(gold, "GOLD", self.DAYS[1], as_of=moment).attributions["GOLD"].previous == old[self.DAYS[0]]
+
+
+def test_a_restatement_that_moves_no_digit_says_what_it_changes(calculated):
+    desk.put(calculated, r.Close("B", DAY, desk.PRICES["B", DAY], "operator", -1))
+    assert "no digit, only flags, sources or" in restate(calculated, "MINI", DAY, actor="ann").summary()

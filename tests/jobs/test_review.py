@@ -80,3 +80,34 @@ def test_a_held_review_stops_later_values_until_its_data_arrives(db, cli):
     assert cli("backfill", "PICK", "--to", desk.LAST).code == 0
     assert base(db, "PICK", REVIEW) == "ABG"
     assert "held" not in cli("status").out
+
+
+def test_a_review_ahead_keeps_the_members_that_earlier_decisions_leave(furnished, cli):
+    calculate.advance(furnished, "MINI", date(2025, 3, 10), actor="tester")
+    day = date(2025, 3, 14)
+    desk.put(
+        furnished,
+        r.BaseChange("MINI", date(2025, 3, 11), "A", "remove"),
+        r.Reorganisation("B", date(2025, 3, 12), date(2025, 3, 12), "renamed", successor="G"),
+        r.Reorganisation("C", day, day, "cash"),
+    )
+    assert cli("review", "MINI", "--date", day, "--keep-members", "--apply").code == 0
+    calculate.advance(furnished, "MINI", day, actor="tester")
+    sql = "SELECT id FROM published.bases WHERE date = :day AND after_close ORDER BY id"
+    assert desk.query(furnished, sql, day=day) == [(id,) for id in "DEFG"]
+
+
+def test_a_review_ahead_keeps_the_members_that_an_earlier_selection_leaves(db):
+    desk.furnish(
+        db, [*desk.market(), *snapshot(LAUNCH, "ABCD"), *snapshot(EVE, "ABG")], (desk.MINI, desk.MIX, SELECTING)
+    )
+    calculate.advance(db, "PICK", EVE, actor="tester")
+    assert review.pro_forma(db, "PICK", desk.LAST, keep_members=True)[0].members == ("A", "B", "G")
+
+
+def test_a_base_decided_before_a_takeover_does_not_bring_the_share_back(furnished):
+    desk.put(furnished, r.Reorganisation("B", EVE, EVE, "cash"))
+    assert "B ceased on 2025-03-20" in calculate.advance(furnished, "MINI", desk.LAST, actor="tester").hold.reason
+    desk.put(furnished, r.BaseChange("MINI", REVIEW, "B", "remove"))
+    assert calculate.advance(furnished, "MINI", desk.LAST, actor="tester").hold is None
+    assert base(furnished, "MINI", REVIEW) == "CDEFG"

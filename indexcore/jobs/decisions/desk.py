@@ -7,10 +7,12 @@ from difflib import get_close_matches
 
 from sqlalchemy import Connection
 
-from indexcore.definitions.schema import Fixing
+from indexcore.definitions.schema import Bond, Fixing, Part, parts_of
 from indexcore.errors import InputError
-from indexcore.model.reference import Instrument
+from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, Instrument
 from indexcore.store import activity, inputs, published
+from indexcore.store.inputs import EVERYTHING
+from indexcore.store.market import days_with_metal_trades
 
 
 @dataclass(slots=True)
@@ -47,11 +49,28 @@ class Desk:
             )
         self.remarks.append(f"Nothing published has changed; {restate} shows what would")
 
+    def trades_on(self, venue: str, day: date) -> bool:
+        return inputs.calendar(self.connection, venue).is_open(day) or self.gold_traded(venue, day)
+
+    def gold_traded(self, venue: str, day: date) -> bool:
+        """That opens the Moscow currency market, whatever its calendar says."""
+        return venue == MOSCOW_CURRENCY_MARKET and day in days_with_metal_trades(self.connection, EVERYTHING, day, day)
+
     def users_of(self, id: str, day: date) -> list[str]:
         """Indices whose values from `day` on rest on the instrument."""
-        fixings = [
-            code
-            for code, versions in inputs.definitions(self.connection).items()
-            if isinstance(fixing := versions.on(day), Fixing) and id == fixing.reserve.id
-        ]
-        return [*activity.holders(self.connection, id, day), *fixings]
+        users = activity.holders(self.connection, id, day)
+        for code, versions in inputs.definitions(self.connection).items():
+            if code not in users and any(_stands_in(id, part, day) for part in parts_of(versions.on(day))):
+                users.append(code)
+        return users
+
+
+def _stands_in(id: str, part: Part | Fixing, day: date) -> bool:
+    """Whether the instrument's close of `day` serves outside any basket: for a reserve value, or as history."""
+    if isinstance(part, Fixing):
+        return id == part.reserve.id and (part.first_calculation - day).days <= part.reserve.max_age_days
+    if isinstance(part, Bond) or part.history is None or part.history.id != id:
+        return False
+    if part.launch:
+        return part.launch.date <= day <= (part.history.until or date.min)
+    return day <= (part.history.until or part.first_calculation)

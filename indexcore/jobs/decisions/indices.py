@@ -5,12 +5,14 @@ from datetime import date
 from indexcore.definitions import Versions, to_version
 from indexcore.definitions.reading import changed
 from indexcore.definitions.schema import Bond, Equity, Fixing, parts_of
+from indexcore.engine.bases import Bases
 from indexcore.engine.review_days import ReviewDays
-from indexcore.errors import InputError
+from indexcore.errors import Held, InputError
 from indexcore.feeds.calendars import sessions
+from indexcore.jobs import spans
 from indexcore.jobs.decisions.desk import Desk
 from indexcore.jobs.recording import require_same_shape
-from indexcore.jobs.review import is_open_for_review
+from indexcore.jobs.review import is_open_for_review, members_ahead
 from indexcore.model import decisions as d
 from indexcore.model import records as r
 from indexcore.model.clock import DAY, moscow_day
@@ -19,8 +21,8 @@ from indexcore.store import inputs, published, states
 
 def _require_trading_day(desk: Desk, versions: Versions, day: date) -> None:
     name = versions.on(day).calendar
-    calendar = inputs.calendar(desk.connection, name)
-    if not calendar.is_open(day):
+    if not desk.trades_on(name, day):
+        calendar = inputs.calendar(desk.connection, name)
         nearest = f"{calendar.shift(day, -1)} and {calendar.shift(day, 1)}"
         raise InputError(f"{day} is no trading day of {versions.code} ({name}); the nearest are {nearest}")
 
@@ -42,36 +44,44 @@ def change_base(desk: Desk, decision: d.Add | d.Remove) -> list[r.Record]:
         raise InputError(f"{versions.code} has no base before {versions.first.first_calculation}")
     if not is_open_for_review(desk.connection, versions.code, day):
         desk.refuse_as_past(versions.code, published.last_day(desk.connection, versions.code) or day, day)
-    members = _members_on(desk, part, day)
+    members = _members_on(desk, versions, part, day)
     if members is not None and adding and id in members:
         raise InputError(f"{id} is already in {series} on {day}")
     if members is not None and not adding and id not in members:
         raise InputError(f"{id} is not in {series} on {day}, so it cannot be removed")
     if not adding and members == {id}:
         raise InputError(f"{id} is the last member of {series}; add another first")
+    _remark_on_later_base(desk, series, id, day, adding=adding)
     return [r.BaseChange(series, day, id, "add" if adding else "remove")]
 
 
-def _members_on(desk: Desk, part: Equity | Bond, day: date) -> set[str] | None:
+def _members_on(desk: Desk, versions: Versions, part: Equity | Bond, day: date) -> set[str] | None:
     """The base as decided so far, or None if a selection still to be made leaves that open."""
-    state = states.latest(desk.connection, part.code.partition(".")[0], through=day)
-    basket = state.series[part.code].basket if state else None
-    if state is None or basket is None:
+    state = states.latest(desk.connection, versions.code, through=day)
+    if state is None:
         return None
-    since, members = state.day - (0 if state.reviewed else 1) * DAY, set(basket.members)
+    since = state.day if state.reviewed else state.day - DAY
     selection = ReviewDays(part.review, inputs.calendar(desk.connection, part.calendar)).after(since)
     if part.selection and selection and selection <= day:
         return None
-    where = "series = :series AND day > :since AND day <= :day"
-    bases = inputs.read(desk.connection, r.DecidedBase, where, series=part.code, since=since, day=day)
-    changes = inputs.read(desk.connection, r.BaseChange, where, series=part.code, since=since, day=day)
-    decided: list[r.DecidedBase | r.BaseChange] = [*bases, *changes]
-    for each in sorted(decided, key=lambda record: record.day):
-        if isinstance(each, r.DecidedBase):
-            members = set(each.members)
-        else:
-            (members.add if each.action == "add" else members.discard)(each.id)
-    return members
+    market = spans.engine_for(desk.connection, inputs.EVERYTHING, versions, state, day).market
+    try:
+        members = members_ahead(part, market, state, day)
+        if day > since and (bases := Bases(part, market)).review_cause(day):
+            members = bases.propose(day, members, select=False).members
+    except Held:
+        return None
+    return set(members)
+
+
+def _remark_on_later_base(desk: Desk, series: str, id: str, day: date, *, adding: bool) -> None:
+    found = inputs.read(desk.connection, r.DecidedBase, "series = :series AND day > :day", series=series, day=day)
+    later = {base.day: base.members for base in found}
+    if later and (id in later[min(later)]) != adding:
+        desk.remarks.append(
+            f"The base decided for {min(later)} still {'lacks' if adding else 'has'} {id}, which undoes this; "
+            "to keep it, decide the same for that day"
+        )
 
 
 def accept(desk: Desk, decision: d.Accept) -> list[r.Record]:
@@ -116,6 +126,8 @@ def correct_calendar(desk: Desk, decision: d.CalendarCorrection) -> list[r.Recor
         )
     if inputs.calendar(desk.connection, venue).is_open(day) == is_open:
         raise InputError(f"{day} is already {decision.status} in {venue}")
+    if not is_open and desk.gold_traded(venue, day):
+        raise InputError(f"gold traded on {day}, which makes it a trading day whatever the calendar says")
     definitions = inputs.definitions(desk.connection)
     desk.require_unpublished(
         [code for code, versions in definitions.items() if versions.on(day).calendar == venue], day

@@ -23,7 +23,7 @@ _RELEASE_FIELDS: dict[str, tuple[set[str], set[str]]] = {
     "resumed": (set(), {"ratio", "price"}),
     "renamed": ({"successor"}, _SUCCESSOR),
     "merged": ({"successor", "successor_ratio"}, _SUCCESSOR),
-    "spun-off": ({"price"}, {"ratio", "price", *_SUCCESSOR}),
+    "spun-off": (set(), {"ratio", "price", *_SUCCESSOR}),
     "cash": (set(), set()),
     "delisted": (set(), set()),
 }
@@ -40,8 +40,20 @@ def override_price(desk: Desk, decision: d.Price) -> list[r.Record]:
     if day > moscow_day(desk.now):
         raise InputError(f"{day} is still to come, so it has no close to override")
     if re.fullmatch(r"([A-Z]{3})/(?!\1)[A-Z]{3}", id):
+        if unknown := set(id.split("/")) - inputs.currencies(desk.connection) - {"EUR", "USD", "GBP"}:
+            raise InputError(f"no instrument, dividend or index here is in {min(unknown)}, so {id} would serve nothing")
         desk.require_unpublished(_users_of_pair(desk, id), day)
         return [r.Rate(id, day, decision.price or _held_price(desk, id, day), *_BY_OPERATOR)]
+    # An override cannot be withdrawn, and one of gold would make its day a trading day.
+    venue = desk.instrument(id).venue
+    if (
+        venue in inputs.venues_with_calendars(desk.connection)
+        and not desk.trades_on(venue, day)
+        and inputs.close_on(desk.connection, id, day) is None
+    ):
+        raise InputError(
+            f"{venue} was shut on {day}, so {id} has no close. If it traded, use `indexcore decide calendar` first"
+        )
     return [r.Close(_checked(desk, id, day), day, decision.price or _held_price(desk, id, day), *_BY_OPERATOR)]
 
 
@@ -130,7 +142,10 @@ def _freeze_on(desk: Desk, id: str, day: date) -> r.Reorganisation | None:
     if gone := next(
         (each for each in found if not each.survives and each.released_on and each.released_on < day), None
     ):
-        raise InputError(f"{id} ceased on {gone.released_on} ({gone.outcome})")
+        raise InputError(
+            f"{id} ceased on {gone.released_on} ({gone.outcome}). If that was put off, withdraw the release first with "
+            f"`indexcore decide freeze {id} --date {gone.released_on}`"
+        )
     if later := next((each for each in found if each.frozen_from > day and each.released_on is None), None):
         raise InputError(f"{id} is frozen from {later.frozen_from}, which is after {day}")
     return next((each for each in found if each.frozen_from <= day <= (each.released_on or date.max)), None)
@@ -138,7 +153,11 @@ def _freeze_on(desk: Desk, id: str, day: date) -> r.Reorganisation | None:
 
 def freeze(desk: Desk, decision: d.Freeze) -> list[r.Record]:
     id, day = _checked(desk, decision.id, decision.date, "share"), decision.date
-    if running := _freeze_on(desk, id, day):
+    running = _freeze_on(desk, id, day)
+    if running and running.released_on == day:
+        desk.remarks.append(f"The release of {day} is withdrawn, and {id} stays frozen from {running.frozen_from}")
+        return [r.Reorganisation(id, running.frozen_from)]
+    if running:
         raise InputError(f"{id} is already frozen from {running.frozen_from}; `indexcore decide release` ends that")
     return [r.Reorganisation(id, day)]
 
@@ -147,8 +166,10 @@ def release(desk: Desk, decision: d.Release) -> list[r.Record]:
     id, day = _checked(desk, decision.id, decision.date, "share"), decision.date
     needed, allowed = _RELEASE_FIELDS[decision.outcome]
     given = {name: value for name in ("ratio", "price", *sorted(_SUCCESSOR)) if (value := getattr(decision, name))}
-    if given.keys() & _SUCCESSOR and decision.outcome == "spun-off":
-        needed = needed | {"successor", "successor_ratio"}
+    if decision.outcome == "spun-off" and given.keys() & _SUCCESSOR:
+        needed = {"successor", "successor_ratio"}
+    elif decision.outcome == "spun-off" and not decision.price:
+        raise InputError("the outcome spun-off needs price, or successor and successor_ratio")
     if missing := sorted(needed - given.keys()):
         raise InputError(f"the outcome {decision.outcome} needs {' and '.join(missing)}")
     if extra := sorted(given.keys() - allowed):
