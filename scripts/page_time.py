@@ -32,6 +32,7 @@ def measure(url: str, code: str, user: str, password: str, repeats: int = 7) -> 
                 context.add_init_script(_STOPWATCH)
                 for seconds in times.values():
                     with context.new_page() as page:
+                        page.wait_for_timeout(2000)  # Starting a tab keeps Chromium itself busy for a while.
                         page.goto(f"{url}/indexcore/#/{code}")
                         page.wait_for_selector(".chart .line")
                         seconds.append(page.evaluate("window.drawn") / 1000)
