@@ -32,7 +32,9 @@ class Series(Generic[Kind]):
         level = rounded(exact, self.places)
         if level <= ZERO:
             raise Held(f"{series} would be {level} on {step.day}: check its prices and corporate events")
-        step.out.values.append(Value(series, step.day, step.view.at, level, quality[0], quality[1], quality[2]))
+        step.out.values.append(
+            Value(series, step.day, step.view.at, level, quality.flags, quality.sources, quality.note)
+        )
         return exact if self.chains_exactly else level
 
     def settle(self, step: Step, timing: Literal["open", "close"], cause: str, basket: Basket) -> Basket:

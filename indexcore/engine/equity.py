@@ -78,7 +78,11 @@ class EquityCalculator(Calculator[Equity]):
             basket = opening_basket(self, step, basket)
         divisor = basket.divisor
         assert divisor
-        priced, amounts, quality = self._amounts(step, basket)
+        priced: Sequence[Priced] = ()
+        if plain := self.pricer.plain_closes(basket.members, step):
+            amounts, quality = list(map(mul, plain[0], basket.coefficients)), plain[1]
+        else:
+            priced, amounts, quality = self._priced_one_by_one(step, basket)
         total = sum(amounts, ZERO)
         dividends = self._dividends(step, basket, priced)
         points = sum(dividends.values(), ZERO) / divisor if dividends else ZERO
@@ -100,9 +104,7 @@ class EquityCalculator(Calculator[Equity]):
             ]
         return Reading(SeriesState(basket, level, price_level, state.dates), quality, amounts)
 
-    def _amounts(self, step: Step, basket: Basket) -> tuple[Sequence[Priced], list[Decimal], Quality]:
-        if plain := self.pricer.plain_closes(basket.members, step):
-            return (), list(map(mul, plain[0], basket.coefficients)), plain[1]
+    def _priced_one_by_one(self, step: Step, basket: Basket) -> tuple[Sequence[Priced], list[Decimal], Quality]:
         priced = [self.pricer.priced(id, step.view) for id in basket.members]
         amounts = [each.price * q for each, q in zip(priced, basket.coefficients, strict=True)]
         return priced, amounts, self.pricer.judge(step, priced, amounts)
@@ -110,12 +112,7 @@ class EquityCalculator(Calculator[Equity]):
     def _dividends(self, step: Step, basket: Basket, priced: Sequence[Priced]) -> dict[str, Decimal]:
         """Div * Q by share (TECHUS 2.2.7). At a tick a dividend enters with the share's first trade of the day."""
         if basket.members is not self._members:
-            self._members = basket.members
-            for id in set(basket.members) - self._incomes_of.keys():
-                self._incomes_of[id] = list(incomes(self.definition, self.market, id))
-            self._incomes = Timeline(
-                (each for id in basket.members for each in self._incomes_of[id]), attrgetter("day")
-            )
+            self._members, self._incomes = basket.members, self._incomes_for(basket.members)
         received: dict[str, Decimal] = {}
         for income in self._incomes.between(step.previous, step.day):
             position = basket.members.index(income.id)
@@ -129,6 +126,11 @@ class EquityCalculator(Calculator[Equity]):
             detail = {"amount": income.amount, "currency": income.currency, "ex_date": income.ex_date, **rates}
             step.event(self.code, "dividend", income.id, **detail, source=income.source)
         return received
+
+    def _incomes_for(self, members: Sequence[str]) -> Timeline[Income]:
+        for id in set(members) - self._incomes_of.keys():
+            self._incomes_of[id] = list(incomes(self.definition, self.market, id))
+        return Timeline((each for id in members for each in self._incomes_of[id]), attrgetter("day"))
 
     def _working(
         self,
