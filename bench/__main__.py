@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 import tempfile
 from importlib import import_module
@@ -29,6 +30,8 @@ def main() -> int:
     if unknown := [row for row in rows if row not in ROWS]:
         parser.error(f"there is no row {unknown[0]!r}. The rows are {', '.join(ROWS)}")
     isolate()
+    # Unwinds as Ctrl-C does, so that no Postgres is left running.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(report.machine(), report.HEADER, sep="\n\n")
     missed = False
     with tempfile.TemporaryDirectory(prefix="indexcore-bench-") as folder:

@@ -14,20 +14,21 @@ from bench.workspaces import ACTOR, Workspace, Workspaces, indexcore
 from indexcore.jobs.recording import record
 from indexcore.local import postgres
 
-_ROUNDS = 5
 _GIGABYTE = 10**9
 
 
 def measure(workspaces: Workspaces) -> Iterator[Result]:
-    for shares in work.SIZES:
+    for shares in work.ROUNDS:
         with workspaces.new() as workspace:
             yield from _measure(workspace, work.random_walks(work.trading_days(work.LAUNCH, work.DAYS), shares))
 
 
 def _measure(workspace: Workspace, prices: pd.DataFrame) -> Iterator[Result]:
+    ids, shares = list(prices.columns), len(prices.columns)
     # A published index cannot be calculated again, so each round has a twin of its own.
-    first, *twins = indices = [work.EqualWeight(f"EW{n}", work.LAUNCH, prices.columns) for n in range(1 + _ROUNDS)]
-    record(workspace.db, "import", ACTOR, [*work.instruments(prices.columns), *(r for i in indices for r in i.records)])
+    first, *twins = (work.EqualWeight(f"EW{n}", work.LAUNCH, ids) for n in range(1 + work.ROUNDS[shares]))
+    definitions = [each for index in (first, *twins) for each in index.records]
+    record(workspace.db, "import", ACTOR, [*work.instruments(ids), *definitions])
     workspace.run("import", work.write_prices(prices, workspace.home / "prices.csv"))
     workspace.settle()
     stored, written = workspace.home / "prices.parquet", workspace.home / "levels.csv"
@@ -47,7 +48,7 @@ def _measure(workspace: Workspace, prices: pd.DataFrame) -> Iterator[Result]:
     )
     expected = pd.read_csv(written, index_col=0, parse_dates=True).squeeze()
     difference = max(require_agreement(_price_levels(workspace, twin), expected, "bt") for twin in twins)
-    shares, ratio = len(prices.columns), times["indexcore"] / times["bt"]
+    ratio = times["indexcore"] / times["bt"]
     yield Result(
         f"backfill, {shares} shares",
         duration(times["indexcore"]),
@@ -56,7 +57,7 @@ def _measure(workspace: Workspace, prices: pd.DataFrame) -> Iterator[Result]:
         "at most 0.5",
         ratio <= 0.5,
     )
-    if shares == max(work.SIZES):
+    if shares == max(work.ROUNDS):
         yield Result(
             f"backfill's memory, {shares} shares",
             f"{alone / 1e6:.0f} MB",

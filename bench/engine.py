@@ -17,20 +17,19 @@ from indexcore.engine.market import Market
 from indexcore.feeds.calendars import sessions
 from indexcore.model.records import Record
 
-_ROUNDS = 5
 #: Times faster, and whether that is required or only aimed for.
 _TARGETS = {"bt": (10, True), "py-beacon-kit": (2, True), "vectorbt": (1, False)}
 
 
 def measure(_: Workspaces) -> Iterator[Result]:
-    for shares in work.SIZES:
+    for shares, rounds in work.ROUNDS.items():
         prices = work.random_walks(work.trading_days(work.LAUNCH, work.DAYS), shares)
         ours, theirs = prepared(prices), _peers(prices)
         levels = price_levels(ours())
         # This first call also imports, compiles and fills caches, and is not timed.
         differences = {name: require_agreement(levels, peer(), name) for name, peer in theirs.items()}
         sides = {"indexcore": ours, **theirs}
-        times = medians([{name: timed(side)[0] for name, side in sides.items()} for _ in range(_ROUNDS)])
+        times = medians([{name: timed(side)[0] for name, side in sides.items()} for _ in range(rounds)])
         for peer, (target, is_required) in _TARGETS.items():
             ratio = times[peer] / times["indexcore"]
             yield Result(

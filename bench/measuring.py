@@ -30,7 +30,7 @@ def timed(work: Callable[[], Given]) -> tuple[float, Given]:
 
 def medians(rounds: Sequence[Mapping[str, float]]) -> dict[str, float]:
     """The sides take turns, round by round, so that a change in the machine's speed falls on all of them."""
-    return {side: statistics.median(each[side] for each in rounds if side in each) for side in rounds[0]}
+    return {side: statistics.median(each[side] for each in rounds) for side in rounds[0]}
 
 
 def run(command: Command, environment: Mapping[str, str] | None = None) -> str:

@@ -15,7 +15,9 @@ from indexcore.definitions import Definition, parse, to_version
 from indexcore.model.records import DecidedBase, Instrument, Quote, Record
 
 SEED = 7
-DAYS, SIZES = 7000, (50, 500)
+DAYS = 7000
+#: By the number of shares. A short run is the noisier, and can afford more.
+ROUNDS = {50: 9, 500: 3}
 #: A third Friday of December, as py-beacon-kit reviews in the month of the launch.
 LAUNCH = date(1997, 12, 19)
 QUOTE_AGE = timedelta(minutes=2)
