@@ -7,10 +7,9 @@ from typing import NamedTuple
 from indexcore.calc import fixing as formulas
 from indexcore.definitions.schema import Fixing
 from indexcore.engine.calculator import Calculator
-from indexcore.engine.market import Market
 from indexcore.engine.step import Quality, Reading, Step
 from indexcore.errors import Held
-from indexcore.model.clock import DAY, moscow, moscow_day
+from indexcore.model.clock import DAY, moscow
 from indexcore.model.numbers import ONE, ZERO, percent, plain, rounded, shown
 from indexcore.model.observations import FILE_RANK, FROM_CANDLES, Candle, Halt, Tape, Trade
 from indexcore.model.results import Flag, SeriesState
@@ -28,13 +27,6 @@ class Window(NamedTuple):
 
 
 class FixingCalculator(Calculator[Fixing]):
-    def __init__(self, definition: Fixing, market: Market) -> None:
-        super().__init__(definition, market)
-        self._trades: dict[date, list[Trade]] = {}
-        for trade in market.current(Trade, lambda each: (each.id, moscow_day(each.time), each.board, each.trade_no)):
-            if trade.id == definition.instrument:
-                self._trades.setdefault(moscow_day(trade.time), []).append(trade)
-
     def launch(self, step: Step) -> Reading:
         return self.value(step, SeriesState(None, ZERO))
 
@@ -78,7 +70,7 @@ class FixingCalculator(Calculator[Fixing]):
         tapes = [
             each for each in self.market.grouped(Tape, "id").get(id, ()) if each.day == day and each.through >= end
         ]
-        trades = self._trades.get(day, [])
+        trades = self.market.trades_by_day(id).get(day, [])
         stated = {tape.source for tape in tapes if tape.form == "trades"}
         real = [trade for trade in trades if trade.source != FROM_CANDLES]
         if stated - {FROM_CANDLES} or self._is_from_a_file(real):
@@ -141,6 +133,7 @@ class FixingCalculator(Calculator[Fixing]):
         spreads = []
         for when, fixing in both[-rules.spread_days :]:
             then, rate = self._outside(when)
+            working.consulted.append((then, rate))
             spreads.append(fixing - rate.of(then.price))
             working.lines.append(
                 Line(f"spread of {when}", "fixing - X", f"{fixing} - {_converted(then, rate)}", spreads[-1])

@@ -92,13 +92,24 @@ class Market:
             self._calendars[venue] = Calendar(versions[-1], corrections) if versions else None
         return self._calendars[venue]
 
+    def trades_by_day(self, id: str) -> dict[date, list[Trade]]:
+        """The version of each trade that stands. A cancelled one has no quantity."""
+        return self._trades.get(id, {})
+
+    @cached_property
+    def _trades(self) -> dict[str, dict[date, list[Trade]]]:
+        found: dict[str, dict[date, list[Trade]]] = {}
+        for trade in self.current(Trade, lambda each: (each.id, moscow_day(each.time), each.board, each.trade_no)):
+            found.setdefault(trade.id, {}).setdefault(moscow_day(trade.time), []).append(trade)
+        return found
+
     def _days_with_metal_trades(self, venue: str) -> set[date]:
         """A day on which gold traded is a trading day, whatever the calendar says."""
         days: set[date] = set()
         for id in [each.id for each in self.instruments.values() if each.kind == "commodity" and each.venue == venue]:
             days.update(self.closes.days_of(id))
             days.update(moscow_day(quote.time) for quote in self.grouped(Quote, "id").get(id, ()))
-            days.update(moscow_day(trade.time) for trade in self.grouped(Trade, "id").get(id, ()))
+            days.update(day for day, trades in self.trades_by_day(id).items() if any(each.quantity for each in trades))
             days.update(moscow_day(candle.begin) for candle in self.grouped(Candle, "id").get(id, ()))
         return days
 

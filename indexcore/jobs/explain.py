@@ -166,9 +166,10 @@ def _attribution(working: Working, value: Decimal) -> Attribution:
 
 def _add_provenance(connection: Connection, explanation: Explanation, state: State | None) -> None:
     level, known = explanation.level, explanation.publication.known_through
-    holdings = [holding for working in explanation.workings for holding in working.holdings]
-    prices = {(each.mark.id, each.mark.observed) for each in holdings if each.mark}
-    rates = {(rate.pair, rate.observed) for each in holdings for rate in each.conversion.rates}
+    used = [(each.mark, each.conversion) for working in explanation.workings for each in working.holdings]
+    used += [pair for working in explanation.workings for pair in working.consulted]
+    prices = {(mark.id, mark.observed) for mark, _ in used if mark}
+    rates = {(rate.pair, rate.observed) for _, conversion in used for rate in conversion.rates}
     explanation.sightings = [
         *audit.sightings(connection, known, prices, rates=False),
         *audit.sightings(connection, known, rates, rates=True),

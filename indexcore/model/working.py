@@ -84,3 +84,5 @@ class Working:
     divisor: Decimal | None = None
     #: The published level that contributions are measured from.
     previous: Decimal | None = None
+    #: Earlier prices that the lines use besides the holdings', with their rates.
+    consulted: list[tuple[Mark, Conversion]] = field(default_factory=list)

@@ -66,11 +66,18 @@ def days_with_metal_trades(connection: Connection, known: int, first: date, last
     metals = read(
         connection, r.Instrument, "kind = 'commodity' AND venue = :venue", known=known, venue=MOSCOW_CURRENCY_MARKET
     )
+    not_cancelled = f"""quantity > 0 AND NOT EXISTS (
+        SELECT FROM trades t WHERE {TABLES[r.Trade].same_key("s", "t")} AND t.{_LIVE}
+        AND (t.rank, s.batch_id) < (s.rank, t.batch_id) OFFSET 0)"""
     traded = " OR ".join(
-        f"""EXISTS (SELECT FROM {table} WHERE id = :id AND {_LIVE}
+        f"""EXISTS (SELECT FROM {table} s WHERE id = :id AND {_LIVE} AND {counts}
             AND {column} >= d AT TIME ZONE 'Europe/Moscow'
             AND {column} < (d + interval '1 day') AT TIME ZONE 'Europe/Moscow' OFFSET 0)"""
-        for table, column in (("quotes", "time"), ("trades", "time"), ("candles", "begin"))
+        for table, column, counts in (
+            ("quotes", "time", "true"),
+            ("trades", "time", not_cancelled),
+            ("candles", "begin", "true"),
+        )
     )
     sql = f"""SELECT d::date FROM generate_series(CAST(:first AS timestamp), CAST(:last AS timestamp), '1 day') d
               WHERE EXISTS (SELECT FROM closes WHERE id = :id AND day = d::date AND {_LIVE} OFFSET 0) OR {traded}"""

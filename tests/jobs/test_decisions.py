@@ -249,3 +249,9 @@ def test_a_day_on_which_gold_traded_is_a_trading_day_for_decisions_too(db, cli):
     assert cli("decide", "accept", "GOLD", "--date", saturday, "--reason", "no close came").code == 0
     refused = cli("decide", "calendar", "MOEX-FX", "closed", "--date", NEXT, "--reason", "a holiday")
     assert "gold traded on 2025-03-11" in refused.err
+
+
+def test_a_correction_of_a_published_base_can_be_taken_back(calculated, cli):
+    for action, due_from in (("remove", desk.REVIEW), ("add", None)):
+        assert cli("decide", action, "MINI", "B", "--date", desk.REVIEW, "--correction", "--reason", "x").code == 0
+        assert restatement_due(calculated, "MINI").due_from == due_from

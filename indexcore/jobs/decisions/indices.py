@@ -67,7 +67,7 @@ def _members_on(desk: Desk, versions: Versions, part: Equity | Bond, day: date) 
     market = spans.engine_for(desk.connection, inputs.EVERYTHING, versions, state, day).market
     try:
         members = members_ahead(part, market, state, day)
-        if day > since and (bases := Bases(part, market)).review_cause(day):
+        if (bases := Bases(part, market)).review_cause(day):
             members = bases.propose(day, members, select=False).members
     except Held:
         return None
