@@ -51,7 +51,7 @@ pins: .venv/.dev ## Bring the requirements files in line with pyproject.toml
 	@touch $@
 
 .venv/.dev: requirements-dev.txt .venv/.runtime
-	$(PIP_INSTALL) --requirement requirements-dev.txt
+	$(PIP_INSTALL) --no-compile --requirement requirements-dev.txt
 	@touch $@
 
 .venv/.bench: requirements-bench.txt .venv/.dev

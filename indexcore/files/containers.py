@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
-from functools import partial
 from pathlib import Path, PurePosixPath
 
 from indexcore.errors import InputError
@@ -22,7 +21,7 @@ def file_at(path: Path) -> File:
         raise InputError(f"{origin}: {problem}")
     if not os.access(path, os.R_OK):
         raise InputError(f"{origin}: no permission to read it")
-    return File(origin, path.name, path.stat().st_size, partial(path.open, "rb"))
+    return File(origin, path.name, path.stat().st_size, lambda: path.open("rb"))
 
 
 def is_hidden(name: str) -> bool:
