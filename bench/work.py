@@ -12,6 +12,7 @@ import pandas as pd
 
 from bench.peers import LEVEL, VENUE
 from indexcore.definitions import Definition, parse, to_version
+from indexcore.model.observations import FIRST_VENDOR_RANK
 from indexcore.model.records import DecidedBase, Instrument, Quote, Record
 
 SEED = 7
@@ -40,7 +41,9 @@ def decimals(prices: Iterable[float]) -> list[Decimal]:
 
 
 def quotes(prices: pd.Series, tick: datetime) -> list[Quote]:
-    return [Quote(id, tick - QUOTE_AGE, price) for id, price in zip(prices.index, decimals(prices), strict=True)]
+    """As the fetch for that tick would have stored them."""
+    by_id = zip(prices.index, decimals(prices), strict=True)
+    return [Quote(id, tick - QUOTE_AGE, price, "twelvedata", FIRST_VENDOR_RANK) for id, price in by_id]
 
 
 def instruments(ids: Iterable[str]) -> list[Instrument]:
