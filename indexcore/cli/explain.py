@@ -21,11 +21,14 @@ from indexcore.cli.common import (
 from indexcore.cli.values import AsOf
 from indexcore.errors import IndexcoreError
 from indexcore.model.numbers import ONE, rounded, shown
+from indexcore.model.observations import Candle, Trade
 from indexcore.model.text import DEMO_NOTICE, printable
 from indexcore.model.working import Holding, Working
 
 if TYPE_CHECKING:
     from indexcore.jobs.explain import Attribution, Explanation
+
+_TRADES_SHOWN = 40
 
 
 def register(app: typer.Typer) -> None:
@@ -119,6 +122,7 @@ def _print_working(working: Working, attribution: "Attribution | None") -> None:
     print(f"\n{working.series}")
     if rows:
         print_rows((*header, "coefficient", "weight %", "income", "points"), rows)
+    _print_trading(working.trading)
     for line in working.lines:
         print(printable("  " + " = ".join(filter(None, (line.name, line.formula, line.numbers, shown(line.result))))))
     if attribution:
@@ -127,6 +131,19 @@ def _print_working(working: Working, attribution: "Attribution | None") -> None:
             f"  rounded half up: {attribution.previous + attribution.move}; move from {attribution.previous}: "
             f"{attribution.move:+} = contributions {total:+} and rounding {attribution.rounding:+}"
         )
+
+
+def _print_trading(trading: Sequence[Trade | Candle]) -> None:
+    rows = sorted(
+        (each.time, abs(each.trade_no), each.price, each.quantity, each.price * each.quantity, each.source)
+        if isinstance(each, Trade)
+        else (each.begin, None, None, each.volume, each.turnover, each.source)
+        for each in trading
+    )
+    if rows:
+        print_rows(("time", "trade", "price", "grams", "turnover", "source"), rows[:_TRADES_SHOWN])
+    if len(rows) > _TRADES_SHOWN:
+        print(f"... and {len(rows) - _TRADES_SHOWN} more; --format json has all")
 
 
 def _price_cells(holding: Holding) -> tuple[object, ...]:

@@ -1,5 +1,6 @@
 """A daily fixing from the exchange's trades, with a reserve value for thin days."""
 
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
@@ -17,9 +18,9 @@ from indexcore.model.working import Conversion, Holding, Line, Mark, Working
 
 
 class Window(NamedTuple):
-    """The trading inside the window. From candles, `trades` is a lower bound."""
+    """The trading inside the window. The number of candles is a lower bound for that of trades."""
 
-    trades: int
+    trading: Sequence[Trade | Candle]
     volume: Decimal
     turnover: Decimal
     sources: tuple[str, ...]
@@ -40,10 +41,10 @@ class FixingCalculator(Calculator[Fixing]):
         if halted <= rules.max_halted:
             window = self._window(step.day, start, end)
             counted = "minute candles" if window.from_candles else f"trades on {rules.board}"
+            counted += f" from {rules.window_start} up to {rules.window_end}"
+            working.trading = window.trading
             working.lines += [
-                Line(
-                    "count", f"{counted} from {rules.window_start} up to {rules.window_end}", "", Decimal(window.trades)
-                ),
+                Line("count", counted, "", Decimal(len(window.trading))),
                 Line("turnover", "sum(P V)", "", window.turnover),
                 Line("volume", "sum(V)", "", window.volume),
             ]
@@ -83,13 +84,13 @@ class FixingCalculator(Calculator[Fixing]):
             inside = [each for each in trades if each.board == board and each.quantity and start <= each.time < end]
             volume = sum((each.quantity for each in inside), ZERO)
             turnover = sum((each.price * each.quantity for each in inside), ZERO)
-            return Window(len(inside), volume, turnover, tuple(sorted(stated | {each.source for each in trades})))
+            return Window(inside, volume, turnover, tuple(sorted(stated | {each.source for each in trades})))
         if tapes:
             candles = self.market.grouped(Candle, "id", "begin").get(id, ())
             minutes = [each for each in candles if each.volume and start <= each.begin < end]
             volume = sum((each.volume for each in minutes), ZERO)
             turnover = sum((each.turnover for each in minutes), ZERO)
-            return Window(len(minutes), volume, turnover, tuple(sorted({tape.source for tape in tapes})), True)
+            return Window(minutes, volume, turnover, tuple(sorted({tape.source for tape in tapes})), True)
         raise Held(
             f"the trades of {id} on {day} up to {self.definition.window_end} are not all stored, and a missing tape is "
             "no reason for the reserve value. Fetch or import them; if there were none, import a halt for the window"
@@ -105,12 +106,13 @@ class FixingCalculator(Calculator[Fixing]):
         rules = self.definition
         if window.turnover < rules.min_turnover:
             return f"turnover of {plain(window.turnover)} {rules.currency} is below {plain(rules.min_turnover)}"
-        if window.trades < rules.min_trades and window.from_candles:
+        count = len(window.trading)
+        if count < rules.min_trades and window.from_candles:
             raise Held(
-                f"{window.trades} minute candles on {day} cannot show whether there were {rules.min_trades} trades: "
+                f"{count} minute candles on {day} cannot show whether there were {rules.min_trades} trades: "
                 "import that day's trades"
             )
-        return f"{window.trades} trades are fewer than {rules.min_trades}" if window.trades < rules.min_trades else ""
+        return f"{count} trades are fewer than {rules.min_trades}" if count < rules.min_trades else ""
 
     def _reserve(self, day: date, state: SeriesState, working: Working) -> tuple[Decimal, Quality]:
         """The last outside price before today, plus the mean spread of recent fixings over it (2.8)."""

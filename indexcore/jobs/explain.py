@@ -125,7 +125,10 @@ def _explain_step(connection: Connection, explanation: Explanation, versions: Ve
     for working in explanation.workings:
         if working.previous is not None and working.kind != "fixing":
             explanation.attributions[working.series] = _attribution(working, values[working.series])
-    earlier = published.events(connection, code, state.day, state.day) if state else []
+    earlier = []
+    if state:
+        written_by = states.publication_of(connection, code, state, upto=publication.id)
+        earlier = published.events_of(connection, written_by, state.day)
     events = [*(event for event in earlier if event.kind in ("review", "reset", "warning")), *output.events]
     explained = {working.series for working in explanation.workings} | {level.series.removesuffix(".PRICE")}
     explanation.events = [event for event in events if event.series in explained]

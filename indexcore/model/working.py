@@ -1,11 +1,13 @@
 """How a value came about: its inputs and its arithmetic."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from indexcore.model.numbers import ONE, ZERO
+from indexcore.model.observations import Candle, Trade
 
 #: traded: the day's own price. last-close: the venue is shut, or the day's first trade is still to come.
 #: stale: a newer price should exist. reference: the operator's price after a reorganisation. repaid: none is needed.
@@ -86,3 +88,5 @@ class Working:
     previous: Decimal | None = None
     #: Earlier prices that the lines use besides the holdings', with their rates.
     consulted: list[tuple[Mark, Conversion]] = field(default_factory=list)
+    #: fixing: what its sums are made of.
+    trading: Sequence[Trade | Candle] = ()

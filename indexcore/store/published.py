@@ -163,6 +163,12 @@ def events(connection: Connection, code: str, first: date = date.min, last: date
     return list(map(_event, _standing_rows(connection, "events", code, first, last, order)))
 
 
+def events_of(connection: Connection, publication_id: int, day: date) -> list[Event]:
+    """Whether or not a restatement has superseded them since."""
+    sql = f"SELECT {COLUMNS['events']} FROM events WHERE publication_id = :id AND day = :day ORDER BY series, kind"
+    return list(map(_event, rows(connection, sql, id=publication_id, day=day)))
+
+
 def output_of(connection: Connection, publication_id: int) -> Output:
     """The rows that one publication wrote. Its states come without their baskets."""
 

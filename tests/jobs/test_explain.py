@@ -66,3 +66,28 @@ def test_a_moment_with_no_value_says_where_the_nearest_is(calculated, cli):
     assert "the last one before it is of 2025-03-07" in cli("explain", "MINI", "2025-03-08").err
     assert "Its ticks of that day: 09:50, 10:50" in cli("explain", "MINI", "2025-03-12T10:00").err
     assert cli("explain", "mix", "2025-03-12T10:50").code == 0
+
+
+def test_a_superseded_value_is_explained_with_the_review_of_its_time(calculated):
+    before = datetime.now(UTC)
+    desk.put(calculated, r.DecidedBase("MINI", desk.REVIEW, ("A", "B")))
+    restate(calculated, "MINI", desk.REVIEW, actor="ann", apply=True, reason="the wrong base")
+    leavers = [explain(calculated, "MINI", DAYS[15], as_of=then).events[0].detail["left"] for then in (before, None)]
+    assert leavers == ["A", "C, D, E, F"]
+
+
+def test_a_fixing_lists_the_trades_that_count(db, cli):
+    trades = [
+        r.Trade("GLDRUB_TOM", desk.at(LAUNCH, 9 + n // 10, n), n + 1, Decimal(8000 + n), Decimal(500), "CETS")
+        for n in range(60)
+    ]
+    desk.furnish(db, trades, [f'code = "RUGOLD"\nextends = "RUGOLD"\nlaunch.date = {LAUNCH}'])
+    assert cli("backfill", "RUGOLD", "--to", LAUNCH).code == 0
+    found = json.loads(cli("explain", "RUGOLD", LAUNCH, "--format", "json").out)
+    assert sorted(each["trade_no"] for each in found["workings"][0]["trading"]) == list(range(11, 61))
+    assert found["value"] == "8034.50"
+    assert "... and 10 more" in cli("explain", "RUGOLD", LAUNCH).out
+
+
+def test_a_time_at_the_edge_of_the_calendar_is_refused_without_a_traceback(cli):
+    assert cli("values", "GOLD", "--as-of", "0001-01-01T00:00:00+14:00").code == 2
