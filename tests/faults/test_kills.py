@@ -90,6 +90,9 @@ def test_after_a_kill_a_rerun_gives_the_undisturbed_result(undisturbed, victim, 
     for seed, stage in zip(range(kills), itertools.cycle(KILLED_IN)):
         chance = random.Random(f"{victim} {seed}")
         with undisturbed.server.database(like=undisturbed.before[stage]) as db, watching(address(db)) as seen:
+            # Postgres 16 winds a freshly copied database's sequences back if it crashes before the next checkpoint.
+            with db.transaction() as connection:
+                connection.exec_driver_sql("CHECKPOINT")
             ours, theirs = faults.PROCESSES.Pipe()
             step = chance.randint(1, undisturbed.steps[stage])
             job = faults.PROCESSES.Process(target=faults.run_stage, args=(address(db), stage, home, step, theirs))
