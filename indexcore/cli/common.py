@@ -1,7 +1,6 @@
 """Arguments and output that several commands share."""
 
 import csv
-import dataclasses
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from indexcore.model.clock import MOSCOW
+from indexcore.model.json_data import jsonable
 from indexcore.model.numbers import HUNDRED, plain, rounded
 from indexcore.model.text import DEMO_NOTICE, printable, spreadsheet_safe
 
@@ -114,19 +114,6 @@ def cell(value: object) -> str:
 
 def in_percent(share: Decimal | None) -> Decimal | None:
     return None if share is None else rounded(share * HUNDRED, 4)
-
-
-def jsonable(value: Any) -> Any:
-    """Decimals become strings, so that no reader turns them into floats."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
-    elif hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, dict):
-        return {name: jsonable(each) for name, each in value.items()}
-    if isinstance(value, tuple | list):
-        return [jsonable(each) for each in value]
-    return cell(value) if isinstance(value, Decimal | date) else value
 
 
 def print_json(value: object) -> None:

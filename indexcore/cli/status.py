@@ -10,13 +10,13 @@ from indexcore.cli.common import (
     TextFormat,
     TextFormatOption,
     database,
-    jsonable,
     now,
     print_json,
     print_rows,
     warn,
 )
 from indexcore.errors import InputError
+from indexcore.model.json_data import jsonable
 from indexcore.model.text import DEMO_NOTICE, printable
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from enum import StrEnum
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from indexcore.model.calendar import Calendar
 from indexcore.model.records import Record
@@ -61,7 +61,7 @@ class Request:
 
 
 class Feed(Protocol):
-    name: str
+    name: ClassVar[str]
 
     def fetch(self, request: Request) -> Iterable[Record]: ...
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from indexcore.feeds import clock
-from indexcore.feeds.base import Credentials, Listing, Request, Secrets, Want
+from indexcore.feeds.base import Credentials, Feed, Listing, Request, Secrets, Want
 from indexcore.feeds.budget import Ledger
 from indexcore.feeds.faults import FeedError, Outage, PartlyAnswered
 from indexcore.feeds.settings import OFF, Policy, setting, variable
@@ -29,7 +29,7 @@ def is_live(moment: datetime) -> bool:
     return clock.now() - moment <= LIVE
 
 
-class Vendor(ABC):
+class Vendor(Feed, ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     defaults: ClassVar[Policy]

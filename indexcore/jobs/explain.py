@@ -7,7 +7,6 @@ from decimal import Decimal, localcontext
 from sqlalchemy import Connection
 
 from indexcore.definitions import Versions
-from indexcore.engine.engine import Engine
 from indexcore.engine.history import history_id, history_working
 from indexcore.errors import InputError
 from indexcore.jobs import spans
@@ -113,7 +112,13 @@ def _explain_history(
 def _explain_step(connection: Connection, explanation: Explanation, versions: Versions, state: State | None) -> None:
     level, publication, code = explanation.level, explanation.publication, versions.code
     engine = spans.engine_for(connection, publication.known_through, versions, state, level.day, ticks=bool(level.at))
-    before = _engine_at(connection, versions, state, publication).market if state else None
+    before, earlier = None, []
+    if state:
+        # The publication of the last close, or of its review: the inputs it saw, and what it did.
+        id = states.publication_of(connection, code, state, upto=publication.id)
+        known = published.publications(connection, code, id=id)[0].known_through
+        before = spans.engine_for(connection, known, versions, state, state.day).market
+        earlier = published.events_of(connection, id, state.day)
     output, workings = engine.explain(state, level.at or level.day, before)
     values = {value.series: value.value for value in output.values}
     explanation.recalculated = values[level.series]
@@ -125,20 +130,9 @@ def _explain_step(connection: Connection, explanation: Explanation, versions: Ve
     for working in explanation.workings:
         if working.previous is not None and working.kind != "fixing":
             explanation.attributions[working.series] = _attribution(working, values[working.series])
-    earlier = []
-    if state:
-        written_by = states.publication_of(connection, code, state, upto=publication.id)
-        earlier = published.events_of(connection, written_by, state.day)
     events = [*(event for event in earlier if event.kind in ("review", "reset", "warning")), *output.events]
     explained = {working.series for working in explanation.workings} | {level.series.removesuffix(".PRICE")}
     explanation.events = [event for event in events if event.series in explained]
-
-
-def _engine_at(connection: Connection, versions: Versions, state: State, later: Publication) -> Engine:
-    """With the inputs that the last close, or its review, was calculated from."""
-    id = states.publication_of(connection, versions.code, state, upto=later.id)
-    known = published.publications(connection, versions.code, id=id)[0].known_through
-    return spans.engine_for(connection, known, versions, state, state.day)
 
 
 def _price_working(series: str, workings: dict[str, Working], state: State | None, versions: Versions) -> Working:

@@ -9,7 +9,6 @@ ARITHMETIC = Context(prec=57, rounding=ROUND_HALF_EVEN)
 ZERO = Decimal(0)
 ONE = Decimal(1)
 HUNDRED = Decimal(100)
-GRAMS_PER_TROY_OUNCE = Decimal("31.1034768")
 
 _NOISE = Decimal("1e-32")
 _WIDE = Context(prec=90, rounding=ROUND_HALF_EVEN)

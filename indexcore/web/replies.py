@@ -2,16 +2,13 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
-from datetime import date, datetime
-from decimal import Decimal
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
 from indexcore.files.export.table import Table
-from indexcore.model.clock import MOSCOW
-from indexcore.model.numbers import plain
+from indexcore.model.json_data import jsonable
 
 DEFAULT_PAGE, LARGEST_PAGE = 1000, 10_000
 
@@ -26,23 +23,8 @@ HEADERS = {
 }
 
 
-def _plain_data(value: Any) -> Any:
-    if isinstance(value, Decimal):
-        return plain(value)
-    if isinstance(value, date):
-        return (value.astimezone(MOSCOW) if isinstance(value, datetime) else value).isoformat()
-    if is_dataclass(value):
-        value = {each.name: getattr(value, each.name) for each in fields(value)}
-    elif isinstance(value, tuple) and hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, dict):
-        return dict(zip(value, map(_plain_data, value.values()), strict=True))
-    return list(map(_plain_data, value)) if isinstance(value, list | tuple) else value
-
-
 def as_json(content: object, status: int = 200) -> Response:
-    """Decimals are strings, so that no reader turns them into floats."""
-    text = json.dumps(_plain_data(content), separators=(",", ":"), allow_nan=False)
+    text = json.dumps(jsonable(content), separators=(",", ":"), allow_nan=False)
     return Response(text, status, HEADERS, "application/json")
 
 

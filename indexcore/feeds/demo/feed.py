@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, time, timedelta
 
-from indexcore.feeds.base import Listing, Request, Want
+from indexcore.feeds.base import Feed, Listing, Request, Want
 from indexcore.feeds.demo import currencies
 from indexcore.feeds.demo.bonds import bonds_between
 from indexcore.feeds.demo.catalogue import OPENS, SOURCE, Security, Segment
@@ -24,7 +24,7 @@ _CURRENCIES_OPEN = time(7)
 Hours = tuple[datetime, datetime]
 
 
-class DemoFeed:
+class DemoFeed(Feed):
     name = SOURCE
 
     def __init__(self, calendar_of: Callable[[str], Calendar]) -> None:
