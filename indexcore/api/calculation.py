@@ -1,9 +1,7 @@
 """An index from frames, by the same engine as a scheduled run, with no database and no network."""
 
-import gc
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -26,6 +24,7 @@ from indexcore.files.options import Options
 from indexcore.jobs.report import tables as reports
 from indexcore.model import records as r
 from indexcore.model.clock import moscow_day
+from indexcore.model.collector import without_collecting
 from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, STANDARD_INSTRUMENTS
 from indexcore.model.results import Output
 from indexcore.model.text import printable
@@ -69,19 +68,7 @@ class Calculation:
         return to_frame(reports.events_table(each for each in self._output.events if reports.covers(name, each.series)))
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """A calculation makes millions of objects and no garbage in cycles, which the collector would look for in vain."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collecting()
+@without_collecting()
 def calculate(
     definition: str | PathLike[str],
     *,

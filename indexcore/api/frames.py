@@ -1,6 +1,6 @@
 """Between pandas and the project's own tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, datetime
 from functools import cache
 from itertools import chain
@@ -90,11 +90,12 @@ def as_texts(column: "pd.Series[Any]", *, are_days: bool | None = None) -> list[
         return ["" if absent else as_text(cell) for cell, absent in zip(column.tolist(), column.isna(), strict=True)]
     codes, distinct = pd.factorize(column)
     values: Any = distinct
+    write: Callable[[Any], str] = as_text
     if column.dtype.kind == "M" and (_are_days(distinct) if are_days is None else are_days):
-        values = pd.DatetimeIndex(values).tz_localize(None).to_numpy().astype("datetime64[D]").astype(str)
+        values, write = pd.DatetimeIndex(values).tz_localize(None).to_numpy().astype("datetime64[D]"), str
     elif _is_narrow(column.dtype):
         values = _widened(column.dropna().drop_duplicates().to_numpy(str(column.dtype).lower()))
-    texts: list[str] = np.array([*map(as_text, values.tolist()), ""], dtype=object)[codes].tolist()
+    texts: list[str] = np.array([*map(write, values.tolist()), ""], dtype=object)[codes].tolist()
     return texts
 
 

@@ -7,7 +7,7 @@ unusual, faults included, is left to that reader.
 from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
-from itertools import repeat
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ from indexcore.model.observations import FILE, Close
 #: Within these a float's 15 digits fit the limits on a number, and a whole number keeps all of its own.
 _LEAST, _MOST = 1e-9, 1e15
 _PLACES = 9
+#: Few enough to stay in the processor's cache.
+_PRICES_AT_A_TIME = 2000
 #: Before every calendar, so that an id is judged by itself.
 _ANY_DAY = "1900-01-01"
 
@@ -73,18 +75,19 @@ def plain_closes(
     codes, distinct = pd.factorize(rows.prices)
     decimals, names = as_decimals(distinct), np.array(ids, dtype=object)
 
-    def pairs(start: int, end: int) -> Iterator[tuple[str, Decimal]]:
-        return zip(names[rows.name_codes[start:end]].tolist(), decimals[codes[start:end]].tolist(), strict=True)
+    def pairs(start: int, size: int = _PRICES_AT_A_TIME) -> Iterator[tuple[str, Decimal]]:
+        some = slice(start, start + size)
+        return zip(names[rows.name_codes[some]].tolist(), decimals[codes[some]].tolist(), strict=True)
 
     warnings += [LOOK_ADJUSTED] * look_adjusted([price for id, price in pairs(0, SAMPLE) if known.is_share(id)])
-    closes, origin, start = Closes(), Origin(options.source or FILE), 0
-    for day, end in zip(days, np.bincount(rows.date_codes, minlength=len(days)).cumsum().tolist(), strict=True):
-        prices = dict(pairs(start, end))
-        if len(prices) < end - start:
+    closes, origin = Closes(), Origin(options.source or FILE)
+    in_order = chain.from_iterable(map(pairs, range(0, len(codes), _PRICES_AT_A_TIME)))
+    for day, count in zip(days, np.bincount(rows.date_codes, minlength=len(days)).tolist(), strict=True):
+        prices = dict(islice(in_order, count))
+        if len(prices) < count:
             return None
         if prices:
             closes.add(day, prices, origin)
-        start = end
     return closes, [f"prices: {each}" for each in warnings]
 
 

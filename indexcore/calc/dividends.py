@@ -22,8 +22,3 @@ def ex_date(record: date, settlement_days: Callable[[date], int], venue: Calenda
 def counting_day(record: date, venue: Calendar) -> date:
     """The trading day before the record date, or two before if the record date is no trading day."""
     return venue.shift(record, -1 if venue.is_open(record) else -2)
-
-
-def counting_day_from_ex(ex_date: date, settlement_days: int, venue: Calendar) -> date:
-    """`counting_day` of the `record_date`, in one step: that record date is always a trading day."""
-    return venue.shift(venue.on_or_after(ex_date), settlement_days - 2)

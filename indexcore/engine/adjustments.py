@@ -1,5 +1,6 @@
 """All that happens to one security before one day's trading, as one adjustment of its price and its shares."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -51,6 +52,8 @@ class Adjustment:
     @property
     def becomes(self) -> str | None:
         """Its id from this day on, or None if it ceases."""
+        if not self.releases:
+            return self.id
         if self.rename:
             return self.rename.successor
         return self.id if all(each.survives for each in self.releases) else None
@@ -131,10 +134,14 @@ class Adjustments:
         self._timeline = Timeline((found[key] for key in sorted(found)), attrgetter("day"))
         #: By the id that the security has afterwards.
         self._leading_to: dict[str, list[Adjustment]] = {}
+        #: Of the adjustments that an id goes into or comes out of.
+        self._days: dict[str, list[date]] = {}
         #: Releases that bring in another security, by its id.
         self._bringing: dict[str, list[Reorganisation]] = {}
         for adjustment in self._timeline.items:
             adjustment.conflict = adjustment._contradiction()
+            for id in {adjustment.id, adjustment.becomes or adjustment.id}:
+                self._days.setdefault(id, []).append(adjustment.day)
             if adjustment.becomes:
                 self._leading_to.setdefault(adjustment.becomes, []).append(adjustment)
             for release in adjustment.arrivals:
@@ -144,6 +151,11 @@ class Adjustments:
 
     def between(self, after: date, through: date) -> Sequence[Adjustment]:
         return self._timeline.between(after, through)
+
+    def may_touch(self, id: str, *days: date) -> bool:
+        """False if the security keeps its id and its shares from the first of the days to the last."""
+        own = self._days.get(id)
+        return own is not None and bisect_right(own, min(days)) < bisect_right(own, max(days))
 
     def leading_to(self, id: str, after: date, through: date) -> list[Adjustment]:
         """Those that leave a security with this id, oldest first."""

@@ -42,7 +42,7 @@ class Series(Generic[Kind]):
 
     def settle(self, step: Step, timing: Literal["open", "close"], cause: str, basket: Basket) -> Basket:
         """Puts a basket on the record, unless the step is only a tick."""
-        if basket.divisor == 0 or 0 in basket.coefficients:
+        if basket.divisor == 0 or not all(basket.coefficients):
             raise Held(f"a divisor or coefficient of {self.code} rounds to zero on {step.day}: raise its [precision]")
         if step.view.closes_through == step.day:
             step.out.settings.append(Setting(self.code, step.day, timing, cause, basket))

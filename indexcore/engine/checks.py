@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import ROUND_UP, Context, Decimal
 from itertools import compress
-from operator import gt, lt
+from operator import is_not
 
 from indexcore.calc import plausibility as rules
 from indexcore.engine.adjustments import Adjustment
@@ -50,17 +50,27 @@ class Screen:
 
     def moved(self, before: Prices, now: Prices) -> list[str]:
         if before is not self._last:
-            self._places = list(range(len(before.quoted)))
-            self._lows = [price * _BAND_LOW for price in before.quoted]
-            self._highs = [price * _BAND_HIGH for price in before.quoted]
+            self._start_from(before.quoted)
         self._last, prices, lows, highs, found = now, now.quoted, self._lows, self._highs, []
-        for place in [*compress(self._places, map(lt, prices, lows)), *compress(self._places, map(gt, prices, highs))]:
+        bands = zip(self._places, lows, prices, highs, strict=True)
+        for place in [place for place, low, price, high in bands if not low <= price <= high]:
             price = prices[place]
             low, high = lows[place], highs[place] = price * _BAND_LOW, price * _BAND_HIGH
             # Yesterday's price is usually inside the new band too.
             if not low <= before.quoted[place] <= high and not is_calm(price, before.quoted[place]):
                 found.append(now.members[place])
         return found
+
+    def _start_from(self, prices: Sequence[Decimal]) -> None:
+        """A band holds the price that was last seen in its place, and serves on if that is still the one."""
+        changed: Iterable[int]
+        if self._last and len(prices) == len(self._places):
+            changed = compress(self._places, map(is_not, prices, self._last.quoted))
+        else:
+            changed = self._places = list(range(len(prices)))
+            self._lows, self._highs = list(prices), list(prices)
+        for place in changed:
+            self._lows[place], self._highs[place] = prices[place] * _BAND_LOW, prices[place] * _BAND_HIGH
 
 
 class LastCheck:
@@ -154,7 +164,7 @@ class LastCheck:
     def dividend(self, income: Income, amount: Decimal, price: Decimal) -> None:
         """`amount` and the last `price` are for one of today's shares, in the index's currency."""
         fault = income.conflict or ("it is at or above the share's price" if amount >= price else "")
-        for each in self._spinning_off.get((income.id, income.ex_date), ()):
+        for each in self._spinning_off.get((income.id, income.ex_date), ()) if self._spinning_off else ():
             worth = [event.child_per_share * event.child_price for event in each.spin_offs]
             if any(
                 rules.is_same_amount(income.amount * each.shares, value)
@@ -185,12 +195,16 @@ class LastCheck:
                 received = each.shares * after(each.becomes) if each.becomes else ZERO
                 received += sum((before(got.successor) * (got.successor_ratio or ONE) for got in each.arrivals), ZERO)
                 self._terms(each, received / before(each.id))
-        # With the divisor and most coefficients as they were, the members that changed tell the whole story.
-        was, now = (dict(zip(each.members, each.coefficients, strict=True)) for each in (old, new))
-        same = {id for id in was if was[id] == now.get(id)} if old.divisor == new.divisor else set()
-        same -= {each.id for each in adjustments}
+        was: Iterable[tuple[str, Decimal]] = zip(old.members, old.coefficients, strict=True)
+        now: Iterable[tuple[str, Decimal]] = zip(new.members, new.coefficients, strict=True)
+        if old.divisor == new.divisor and old.members == new.members:
+            # The members that had an event or a new coefficient then tell the whole story.
+            changed = list(map(is_not, old.coefficients, new.coefficients))
+            for each in adjustments:
+                changed[old.members.index(each.id)] = True
+            was, now = compress(was, changed), compress(now, changed)
         levels = [
-            sum((price(id) * q for id, q in held.items() if id not in same), ZERO) / divisor
+            sum((price(id) * q for id, q in held), ZERO) / divisor
             for price, held, divisor in ((before, was, old.divisor), (after, now, new.divisor))
         ]
         if abs(levels[1] - levels[0]) > self._slack(max(levels), new.divisor):

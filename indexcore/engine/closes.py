@@ -1,12 +1,13 @@
 """Closing prices by day, with the winner among sources and corrections already picked."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from indexcore.engine.resolver import replaces
+from indexcore.model.numbers import ZERO
 from indexcore.model.observations import FILE, FILE_RANK
 
 
@@ -45,6 +46,23 @@ class Closes:
 
     def on(self, day: date) -> Mapping[str, Decimal]:
         return self.prices.get(day, {})
+
+    def row(self, day: date | None, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
+        """The day's close of each id, and the places of those that have none, which are given as zero."""
+        prices = self.prices.get(day) if day else None
+        if not prices:
+            return [ZERO] * len(ids), list(range(len(ids)))
+        row: list[Decimal] = []
+        gaps: list[int] = []
+        lookups = map(prices.__getitem__, ids)
+        while True:
+            # One pass, however many gaps: the row keeps what it got, and the look-ups go on behind the one that failed.
+            try:
+                row += lookups
+                return row, gaps
+            except KeyError:
+                gaps.append(len(row))
+                row.append(ZERO)
 
     def days_of(self, id: str) -> list[date]:
         return sorted(day for day, prices in self.prices.items() if id in prices)

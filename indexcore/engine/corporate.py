@@ -68,7 +68,7 @@ class _Opening:
             raise Held(f"{self._index.code} has no member left on {day}: decide a new base")
         members = basket.members if held.keys() == set(basket.members) else tuple(sorted(held))
         by_price = self._weighting == "price"
-        coefficients = tuple(ONE if by_price else held[id] for id in members)
+        coefficients = (ONE,) * len(members) if by_price else tuple(map(held.__getitem__, members))
         counts = basket.quantities and self._exchanged(adjustments, growth, basket.members, basket.quantities)
         joining = [release.successor for each in adjustments for release in each.arrivals]
         self._index.pricer.admit(self._step, [self._marks.on_the_eve(id, day) for id in joining])

@@ -16,6 +16,7 @@ from indexcore.engine.variants import Variants
 from indexcore.errors import Held
 from indexcore.model.calendar import Calendar
 from indexcore.model.clock import DAY, moscow_day
+from indexcore.model.collector import without_collecting
 from indexcore.model.numbers import ARITHMETIC
 from indexcore.model.results import Output, State
 from indexcore.model.working import Working
@@ -93,7 +94,7 @@ class Engine:
         day, doing = state.day if state else self.versions.first.first_calculation, "close"
         marks = (0, 0, 0)
         try:
-            with localcontext(ARITHMETIC):
+            with localcontext(ARITHMETIC), without_collecting():
                 while state or day <= through:
                     marks, doing = (len(out.values), len(out.settings), len(out.events)), "close"
                     # The calendar may end with the last day that is asked for.

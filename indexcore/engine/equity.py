@@ -1,7 +1,7 @@
 """An equity index: its price level and its total return."""
 
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from operator import attrgetter, mul
 
@@ -14,14 +14,14 @@ from indexcore.engine.bases import Bases
 from indexcore.engine.calculator import Calculator
 from indexcore.engine.corporate import opening_basket
 from indexcore.engine.history import history_id, history_line
-from indexcore.engine.income import Income, Incomes, RulesOn
+from indexcore.engine.income import Incomes, RulesOn
 from indexcore.engine.market import Market
 from indexcore.engine.pricing import Prices
+from indexcore.engine.receipts import Receipts
 from indexcore.engine.selection import Proposal
 from indexcore.engine.step import Quality, Reading, Step, View
-from indexcore.engine.timeline import Timeline
 from indexcore.engine.weighting import BY_QUANTITY, Weighed, Weighting
-from indexcore.model.numbers import ONE, ZERO, plain, rounded, shown
+from indexcore.model.numbers import ONE, ZERO, rounded, shown
 from indexcore.model.results import Basket, Flag, SeriesState
 from indexcore.model.working import Line, Working
 
@@ -30,8 +30,8 @@ _IS_FOR_EVALUATION = attrgetter("is_for_evaluation")
 
 class EquityCalculator(Calculator[Equity]):
     def __init__(self, definition: Equity, market: Market, rules_on: RulesOn | None = None) -> None:
-        self._incomes = Incomes(definition, market, rules_on)
-        payouts = list(self._incomes.payouts())
+        incomes = Incomes(definition, market, rules_on)
+        payouts = list(incomes.payouts())
         adjustments = Adjustments([*market.corporate_events, *payouts], market.identities) if payouts else None
         super().__init__(definition, market, adjustments)
         self._adjustments = self.pricer.marks.adjustments
@@ -39,9 +39,7 @@ class EquityCalculator(Calculator[Equity]):
         self.weighting = Weighting(definition, market)
         self._edition = definition.weighting if definition.weighting in BY_QUANTITY else ""
         self._price_series = definition.price_series
-        self._members: tuple[str, ...] = ()
-        self._by_day = self._by_ex_date = Timeline[Income]((), attrgetter("day"))
-        self._incomes_of: dict[tuple[str, ...], list[Income]] = {}
+        self._receipts = Receipts(incomes, self.pricer, self.check)
         self._last_close: Prices | None = None
         self._screen = checks.Screen()
 
@@ -83,7 +81,7 @@ class EquityCalculator(Calculator[Equity]):
             divisor = formulas.first_divisor(total, price_level, definition.precision.divisor)
         basket = Basket("equity", members, weighed.coefficients, divisor, weighed.shares)
         self.settle(step, "close", "launch", basket)
-        quality = self.pricer.judge_prices(step, prices, amounts)
+        quality = self.pricer.judge_prices(step, prices, amounts, total)
         self.pricer.admit(step, prices.marks.values())
         if step.workings is not None:
             priced = zip(self.pricer.in_full(prices), basket.coefficients, amounts, strict=True)
@@ -112,11 +110,9 @@ class EquityCalculator(Calculator[Equity]):
         prices = self.pricer.prices(members, step.view)
         amounts = list(map(mul, prices.converted, basket.coefficients))
         total = sum(amounts, ZERO)
-        quality = self.pricer.judge_prices(step, prices, amounts)
-        if members is not self._members:
-            self._follow(members)
-        incomes = self._by_day.between(step.previous, step.day)
-        dividends = self._dividends(step, incomes, basket, before, prices) if incomes else {}
+        quality = self.pricer.judge_prices(step, prices, amounts, total)
+        incomes = self._receipts.due(step, members)
+        dividends = self._receipts.received(step, incomes, basket, before, prices) if incomes else {}
         if (incomes or applied) and any(map(_IS_FOR_EVALUATION, (*incomes, *applied))):
             quality = Quality.joined([quality, Quality((Flag.EVALUATION.value,))])
         quality = self._checked(step, quality, before, prices)
@@ -158,99 +154,16 @@ class EquityCalculator(Calculator[Equity]):
             quoted[place], converted[place] = opening.mark.price, opening.price
         return last._replace(quoted=quoted, converted=converted)
 
-    def _follow(self, members: tuple[str, ...]) -> None:
-        if members != self._members:
-            securities = dict.fromkeys(map(self.market.identities.names, members))
-            for names in securities.keys() - self._incomes_of.keys():
-                self._incomes_of[names] = list(self._incomes.of(names[0]))
-            incomes = [each for names in securities for each in self._incomes_of[names]]
-            self._by_day = Timeline(incomes, attrgetter("day"))
-            self._by_ex_date = Timeline(incomes, attrgetter("ex_date"))
-        self._members = members
-
-    def _per_share(self, income: Income, day: date) -> tuple[int | None, Decimal]:
-        """The place of the member that it is for, and its amount for one share of `day`."""
-        days = (income.day, income.ex_date, day)
-        if income.day == income.ex_date == day or not self._adjustments.between(min(days), max(days)):
-            return self.pricer.place(income.id), income.amount
-        id = self.market.identities.id_on(income.id, day, income.day)
-        place, shares = self.pricer.place(id), self._adjustments.shares(id, day, income.ex_date)
-        if place is not None and shares != 1 and income.ex_date > day:
-            # The amount rests on events still to come. Pricing the share through them finds any that conflict.
-            self.pricer.marks.find(
-                self.market.identities.id_on(id, income.ex_date, day), View(income.ex_date, None, day)
-            )
-        return place, income.amount * shares
-
-    def _dividends(
-        self, step: Step, incomes: Sequence[Income], basket: Basket, before: Prices, prices: Prices
-    ) -> dict[str, Decimal]:
-        """Div * Q by share (TECHUS 2.2.7). At a tick a dividend enters with the share's first trade of the day."""
-        received: dict[str, Decimal] = {}
-        view = step.view
-        for income in incomes:
-            place, per_share = self._per_share(income, step.day)
-            if place is None:
-                continue
-            if income.adjusts:
-                self.check.dividend(income, ZERO, before.converted[place])
-                continue
-            if view.closes_through < view.day and not isinstance(prices.marks[place].observed, datetime):
-                continue
-            conversion = self.pricer.rates.conversion(income.currency, self.definition.currency, view)
-            id, amount = basket.members[place], per_share * basket.coefficients[place]
-            if income.currency != self.definition.currency:
-                per_share, amount = conversion.of(per_share), conversion.of(amount)
-            self.check.dividend(income, per_share, before.converted[place])
-            received[id] = received.get(id, ZERO) + amount
-            detail = {"amount": plain(income.amount), "currency": income.currency, "ex_date": str(income.ex_date)}
-            for rate in conversion.rates:
-                detail[rate.pair] = f"{rate.rate} ({rate.source}, {rate.observed})"
-            detail["source"] = income.source
-            step.note(self.code, "dividend", id, detail)
-        return received
-
     def _checked(self, step: Step, quality: Quality, before: Prices, prices: Prices) -> Quality:
         """Looks at the members that moved far, and at those that a dividend should have moved far."""
-        suspects, going_ex = self._screen.moved(before, prices), self._by_ex_date.between(step.previous, step.day)
-        paid = {}
-        if going_ex and (suspects or self._has_a_large_one(going_ex, before)):
-            paid = self._gone_ex(step, going_ex, before)
-            suspects += [id for id in paid if id not in suspects]
-        if suspects:
-            marks = [self.pricer.marks.of(id, step.view) for id in sorted(suspects)]
+        suspects = self._screen.moved(before, prices)
+        paid = self._receipts.gone_ex(step, before, if_any_is_large=not suspects)
+        if suspects or paid:
+            marks = [self.pricer.marks.of(id, step.view) for id in sorted({*suspects, *paid})]
             quality = self.check.moves(step, quality, marks, paid)
         if prices.conversions:
             quality = self.check.rates(step, quality, prices.conversions, before.conversions)
         return quality
-
-    def _has_a_large_one(self, incomes: Sequence[Income], before: Prices) -> bool:
-        """Or one that cannot be told small at a glance."""
-        for income in incomes:
-            place = self.pricer.place(income.id)
-            if place is None or income.currency != self.market.instruments[income.id].currency:
-                return True
-            if income.amount >= checks.LARGE_DIVIDEND * before.quoted[place]:
-                return True
-        return False
-
-    def _gone_ex(self, step: Step, incomes: Sequence[Income], before: Prices) -> dict[str, Decimal]:
-        """What should have come off each member's price since the last close, in its own currency."""
-        paid: dict[str, Decimal] = {}
-        for income in incomes:
-            place, amount = self._per_share(income, step.day)
-            # One that became known later was no part of what this day knew.
-            if (
-                place is not None
-                and not income.adjusts
-                and income.day <= max(step.day, income.ex_date + checks.SETTLING)
-            ):
-                id = before.members[place]
-                conversion = self.pricer.rates.conversion(
-                    income.currency, self.market.instrument(id).currency, before.view
-                )
-                paid[id] = paid.get(id, ZERO) + conversion.of(amount)
-        return paid
 
     def review_cause(self, day: date, state: SeriesState) -> str | None:
         return self.bases.review_cause(day, state.basket.members if state.basket else ())
@@ -266,8 +179,9 @@ class EquityCalculator(Calculator[Equity]):
         same = old if state.edition == self._edition else None
         coefficients, shares = self.weighting.weigh(step.day, base, prices.converted, before, same)
         amounts = list(map(mul, prices.converted, coefficients))
-        self.pricer.judge_prices(step, prices, amounts)
+        after = sum(amounts, ZERO)
+        self.pricer.judge_prices(step, prices, amounts, after)
         self.pricer.admit(step, [mark for mark in prices.marks.values() if mark.id not in old.members])
-        divisor = formulas.rebased_divisor(old.divisor, before, sum(amounts, ZERO), self.definition.precision.divisor)
+        divisor = formulas.rebased_divisor(old.divisor, before, after, self.definition.precision.divisor)
         basket = self.settle(step, "close", "review", Basket("equity", base.members, coefficients, divisor, shares))
         return state._replace(basket=basket, dates=(), edition=self._edition)

@@ -150,10 +150,7 @@ class Incomes:
         adjusts = is_special and rules.special_dividends == "adjust"
         if adjusts or rules.dividend_day == "ex-date":
             return _Dates(ex_date, ex_date, adjusts)
-        if record is None:
-            return _Dates(
-                dates.counting_day_from_ex(ex_date, rules.settlement.days(venue, ex_date), calendar), ex_date, False
-            )
+        record = record or dates.record_date(ex_date, rules.settlement.days(venue, ex_date), calendar)
         return _Dates(dates.counting_day(record, calendar), ex_date, False)
 
 

@@ -24,6 +24,10 @@ from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, STANDARD_INSTRUMEN
 _DATED = {r.Split: "day", r.SpinOff: "day", r.Rights: "day", r.Suspension: "start", r.BaseChange: "day"}
 
 
+def _pair_of(rate: r.Rate | r.RateQuote) -> str:
+    return currencies(rate.pair)
+
+
 class Market:
     """`records` are every version, in the order of recording. What it gives out has been through the resolver."""
 
@@ -48,10 +52,9 @@ class Market:
         """What stands, by the instrument, series, venue, issuer or pair of currencies that it is about."""
         if kind not in self._groups:
             groups = self._groups[kind] = {}
-            owner = attrgetter(KEYS.get(kind, ("id",))[0])
+            owner = _pair_of if kind in (r.Rate, r.RateQuote) else attrgetter(KEYS.get(kind, ("id",))[0])
             for fact in self._standing(kind):
-                whose = currencies(fact.pair) if isinstance(fact, r.Rate | r.RateQuote) else owner(fact)
-                groups.setdefault(whose, []).append(fact)
+                groups.setdefault(owner(fact), []).append(fact)
         return self._groups[kind]
 
     def of(self, kind: type[Kind], owner: object) -> Sequence[Kind]:

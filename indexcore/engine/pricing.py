@@ -1,10 +1,9 @@
 """Prices of a whole basket in the index's currency, and the verdict on their quality."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from operator import itemgetter
 from typing import NamedTuple
 
 from indexcore.definitions.schema import Common
@@ -20,6 +19,8 @@ from indexcore.model.numbers import ONE, ZERO, percent
 from indexcore.model.observations import FIRST_VENDOR_RANK, FOR_EVALUATION, OPERATOR_RANK
 from indexcore.model.results import Flag
 from indexcore.model.working import Conversion, Holding, Mark
+
+_STALE, _CARRIED_RATE = Flag.STALE.value, Flag.CARRIED_RATE.value
 
 
 class Priced(NamedTuple):
@@ -52,9 +53,7 @@ class _Layout(NamedTuple):
     """What is the same for a basket's members from day to day."""
 
     members: tuple[str, ...]
-    ids: frozenset[str]
     places: dict[str, int]
-    pick: Callable[[Mapping[str, Decimal]], Sequence[Decimal]]
     #: The places of those with a suspension or a freeze at some time, and of those in each foreign currency.
     stoppable: tuple[int, ...]
     foreign: dict[str, list[int]]
@@ -80,6 +79,8 @@ class Pricer:
         self.rates = self.marks.rates
         self._currency = definition.currency
         self._layout = self._lay_out(())
+        #: Of the members that were priced last.
+        self.places = self._layout.places
 
     def priced(self, id: str, view: View) -> Priced:
         return self.converted(self.marks.of(id, view), view)
@@ -100,19 +101,12 @@ class Pricer:
             layout = self._layout = (
                 layout._replace(members=members) if members == layout.members else self._lay_out(members)
             )
-        closes = self.market.closes.on(view.day) if view.closes_through == view.day else {}
-        others = layout.stoppable
-        try:
-            quoted = layout.pick(closes)
-        except KeyError:
-            quoted = list(map(closes.get, members))  # type: ignore[arg-type]
-            others = tuple(sorted({*others, *map(layout.places.__getitem__, layout.ids.difference(closes))}))
+            self.places = layout.places
+        quoted, gaps = self.market.closes.row(view.day if view.closes_through == view.day else None, members)
         marks = {}
-        if others:
-            quoted = list(quoted)
-            for place in others:
-                marks[place] = mark = self.marks.of(members[place], view)
-                quoted[place] = mark.price
+        for place in sorted({*gaps, *layout.stoppable}) if layout.stoppable else gaps:
+            marks[place] = mark = self.marks.of(members[place], view)
+            quoted[place] = mark.price
         converted, conversions = quoted, {}
         if layout.foreign:
             converted = list(quoted)
@@ -126,10 +120,6 @@ class Pricer:
                     converted[place] /= denominator
         return Prices(members, view, quoted, converted, marks, conversions)
 
-    def place(self, id: str) -> int | None:
-        """Among the members that were priced last."""
-        return self._layout.places.get(id)
-
     def in_full(self, prices: Prices) -> list[Priced]:
         """With how each came about."""
         return [self.priced(id, prices.view) for id in prices.members]
@@ -141,10 +131,9 @@ class Pricer:
                 foreign.setdefault(currency, []).append(place)
         places = {id: place for place, id in enumerate(members)}
         stoppable = tuple(places[id] for id in members if id in market.suspensions or id in market.reorganisations)
-        pick = itemgetter(*members) if len(members) > 1 else lambda closes: [closes[id] for id in members]
-        return _Layout(members, frozenset(members), places, pick, stoppable, foreign)
+        return _Layout(members, places, stoppable, foreign)
 
-    def judge_prices(self, step: Step, prices: Prices, amounts: Sequence[Decimal]) -> Quality:
+    def judge_prices(self, step: Step, prices: Prices, amounts: Sequence[Decimal], total: Decimal) -> Quality:
         members, marks = prices.members, prices.marks
         origins: list[tuple[str, int]] = []
         if len(marks) < len(members):
@@ -153,11 +142,11 @@ class Pricer:
                 origins = [of_day]
             else:
                 origins = list({of_day[id] for place, id in enumerate(members) if place not in marks})
-        return self._verdict(step, origins, marks, prices.conversions.values(), amounts)
+        return self._verdict(step, origins, marks, prices.conversions.values(), amounts, total)
 
     def judge(self, step: Step, priced: Sequence[Priced], amounts: Sequence[Decimal]) -> Quality:
         marks = {place: each.mark for place, each in enumerate(priced) if each.mark.state != "repaid"}
-        return self._verdict(step, [], marks, [each.conversion for each in priced], amounts)
+        return self._verdict(step, [], marks, [each.conversion for each in priced], amounts, sum(amounts, ZERO))
 
     def _verdict(
         self,
@@ -166,6 +155,7 @@ class Pricer:
         marks: Mapping[int, Mark],
         conversions: Iterable[Conversion],
         amounts: Sequence[Decimal],
+        total: Decimal,
     ) -> Quality:
         """Flags the value, and holds a close that is too stale. `used` has the plain closes' sources and ranks."""
         flags = []
@@ -173,18 +163,22 @@ class Pricer:
             for rate in conversion.rates:
                 used.append((rate.source, rate.rank))
                 if rate.carried:
-                    flags.append(Flag.CARRIED_RATE.value)
+                    flags.append(_CARRIED_RATE)
         if not marks and not flags:
             return quality_of(*used)
-        stale = {mark.id: amounts[place] for place, mark in marks.items() if mark.state == "stale"}
-        quality, note = quality_of(*{*used, *((mark.source, mark.rank) for mark in marks.values())}), ""
-        quoted = step.view.at is not None and any(isinstance(mark.observed, datetime) for mark in marks.values())
+        origins, stale = set(used), {}
+        for place, mark in marks.items():
+            origins.add((mark.source, mark.rank))
+            if mark.state == "stale":
+                stale[mark.id] = amounts[place]
+        quality, note, is_tick = quality_of(*origins), "", step.view.at is not None
         if stale and not step.view.is_opening:
-            flags.append(Flag.STALE.value)
+            flags.append(_STALE)
             note = f"no current price for {listed(list(stale))}"
-            if step.view.at is None and self._needs_leave(step, stale, sum(amounts, ZERO)):
+            if not is_tick and self._needs_leave(step, stale, total):
                 flags.append(Flag.ACCEPTED.value)
-        overdue = step.view.at is not None and any(self.marks.should_have_traded(id, step.view) for id in stale)
+        quoted = is_tick and any(isinstance(mark.observed, datetime) for mark in marks.values())
+        overdue = is_tick and any(self.marks.should_have_traded(id, step.view) for id in stale)
         return Quality(tuple(sorted({*quality.flags, *flags})), quality.sources, note, quoted, overdue)
 
     def admit(self, step: Step, joining: Iterable[Mark]) -> None:

@@ -65,10 +65,7 @@ class Step:
 
     def event(self, series: str, kind: str, subject: str = "", /, **detail: object) -> None:
         text = {name: plain(value) if isinstance(value, Decimal) else str(value) for name, value in detail.items()}
-        self.note(series, kind, subject, text)
-
-    def note(self, series: str, kind: str, subject: str, detail: Mapping[str, str]) -> None:
-        self.out.events.append(Event(series, self.day, self.view.at, kind, subject, detail))
+        self.out.events.append(Event(series, self.day, self.view.at, kind, subject, text))
 
     def has_leave(self) -> bool:
         """Asked only when it is needed, which is then noted."""

@@ -1,8 +1,10 @@
 """Dated things, looked up by span."""
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
+from itertools import accumulate
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
@@ -11,20 +13,19 @@ Item = TypeVar("Item")
 class Timeline(Generic[Item]):
     def __init__(self, items: Iterable[Item], day_of: Callable[[Item], date]) -> None:
         self.items = sorted(items, key=day_of)
-        self._days = [day_of(item) for item in self.items]
+        counts = Counter(map(day_of, self.items))
+        #: The items of `_days[n]` are those from `_starts[n]` up to `_starts[n + 1]`.
+        self._days, self._starts = list(counts), [0, *accumulate(counts.values())]
 
     def between(self, after: date, through: date) -> Sequence[Item]:
         days = self._days
         first = bisect_right(days, after)
         if first == len(days) or days[first] > through:
             return ()
-        last = first + 1
-        # Most spans are one day with one item, and are spared a second search.
-        return self.items[
-            first : last if last == len(days) or days[last] > through else bisect_right(days, through, last)
-        ]
+        last = first + 1 if days[first] == through else bisect_right(days, through, first)
+        return self.items[self._starts[first] : self._starts[last]]
 
     def latest(self, through: date) -> Item | None:
         """Of several on one day, the last given."""
-        position = bisect_right(self._days, through)
-        return self.items[position - 1] if position else None
+        end = self._starts[bisect_right(self._days, through)]
+        return self.items[end - 1] if end else None

@@ -19,10 +19,10 @@ from indexcore.files.numbers import Numbers
 from indexcore.files.options import MAX_ID_CHARACTERS, MAX_TEXT_CHARACTERS, USUAL_ZONE, Options
 from indexcore.files.sheets import Native, Sheet, shown
 from indexcore.model.clock import moscow_day
-from indexcore.model.dates import Dates, time_of_day
+from indexcore.model.dates import Dates, plain_days, time_of_day
 from indexcore.model.numbers import ARITHMETIC
 from indexcore.model.observations import FILE, OPERATOR
-from indexcore.model.records import Record
+from indexcore.model.records import Record, from_columns
 from indexcore.model.reference import PENCE
 from indexcore.model.text import printable
 
@@ -68,7 +68,7 @@ class Block:
         return dataclasses.replace(self, columns=[values if each == name else column for each, column in named])
 
     def records(self) -> Iterator[Any]:
-        return map(self.kind, *self.columns)
+        return iter(from_columns(self.kind, self.columns))
 
 
 @dataclass
@@ -335,7 +335,8 @@ class Cells:
 
     def venue_days(self, name: str, ids: Sequence[str]) -> list[date | None]:
         """Optional dates of corporate events. A vendor may stamp one with the opening, or with midnight in UTC."""
-        context, stamps = self.context, self.optional(name, self.context.dates.read)
+        context = self.context
+        stamps: list[Any] = plain_days(self.columns.get(name, ())) or self.optional(name, context.dates.read)
         if datetime not in set(map(type, stamps)):
             return stamps
         days: list[date | None] = []
@@ -351,7 +352,8 @@ class Cells:
         """From `date`, `time` or both, as written: a date where a row has no time of day."""
         read = self.context.dates.read
         if not (self.has("date") and self.has("time")):
-            return self.read("date" if self.has("date") else "time", read)
+            name = "date" if self.has("date") else "time"
+            return plain_days(self.columns.get(name, ())) or self.read(name, read)
         days = self.optional("date", read)
         times: list[date | time | None] = self.optional("time", self._time_or_moment)
         stamps = []

@@ -139,15 +139,18 @@ def _named(sheet: Sheet) -> list[Table]:
 
 
 def _columns(table: Table, header: Sequence[str], options: Options) -> dict[str, int]:
-    keys = [key(heading) for heading in header]
-    chosen = {name: key(heading) for name, heading in options.columns.items() if key(heading) in keys}
+    keys = list(map(key, header))
+    present = set(keys)
+    chosen = {name: key(heading) for name, heading in options.columns.items() if key(heading) in present}
     columns: dict[str, int] = {}
     for name in table.fields:
         spellings = [each for other in (name, *table.also.get(name, "").split()) for each in keys_of(other)]
+        if name not in chosen and present.isdisjoint(spellings):
+            continue
         # A column that bears one field's own name is not another's, except that an ISIN may serve as the id.
         taken = {key(other) for other in table.fields if other not in (name, "isin")} | set(chosen.values())
         candidates = [chosen[name]] if name in chosen else [each for each in spellings if each not in taken]
-        if found := next((each for each in candidates if each in keys), None):
+        if found := next((each for each in candidates if each in present), None):
             if keys.count(found) > 1:
                 raise _Misfit(f"two columns are called {shown(header[keys.index(found)])}. Rename or remove one")
             columns[name] = keys.index(found)

@@ -1,7 +1,7 @@
 """Dates and times as people write them. One file has one order of day and month."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -34,6 +34,7 @@ _MONTHS = {
     for length in (3, 4, len(name))
 }
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?", re.ASCII)
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _NUMERIC = re.compile(r"(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _DAY_FIRST = re.compile(r"(?P<d>\d{1,2})(?:st|nd|rd|th)?[- ./]*(?P<m>[a-zа-я]+)[- .,/]*(?P<y>\d{4}|\d\d)")
@@ -88,6 +89,19 @@ class _Ambiguous(ValueError):
         choices = " or ".join(f"--date-order {order} for {day}" for order, day in days.items())
         super().__init__(f"is ambiguous, and no other date in the file tells the order. Give {choices}")
         self.days = days
+
+
+def plain_days(texts: Sequence[str]) -> list[date] | None:
+    """The fast way, for a column of nothing but dates such as 2026-03-13."""
+    distinct = list(set(texts))
+    if not all(map(_ISO_DAY.fullmatch, distinct)):
+        return None
+    try:
+        days = dict(zip(distinct, map(date.fromisoformat, distinct), strict=True))
+    except ValueError:
+        return None
+    is_in_range = days and min(days.values()).year >= FIRST_YEAR and max(days.values()).year <= LAST_YEAR
+    return list(map(days.__getitem__, texts)) if is_in_range else None
 
 
 def _tidy(text: str) -> str:

@@ -29,7 +29,8 @@ def rounded(value: Decimal, places: int) -> Decimal:
 
 def plain(value: Decimal) -> str:
     """Every digit, and never an exponent."""
-    return format(value, "f")
+    text = str(value)
+    return format(value, "f") if "E" in text or "e" in text else text
 
 
 def percent(share: Decimal) -> str:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import chain
+from math import log
 
+from indexcore.calc.plausibility import factor
 from indexcore.errors import InputError
 from indexcore.files.known import Known
 from indexcore.files.options import Options
@@ -15,14 +17,14 @@ Event = tuple[str, date]
 Nearby = Callable[[Sequence[Event]], Mapping[tuple[str, date, bool], NearbyClose]]
 
 #: A day's move can hide a smaller split, so its absence is only warned of.
-_PLAIN_SPLIT = Decimal("1.5").ln()
-_LEAST_SPLIT = Decimal("1.02").ln()
+_PLAIN_SPLIT = Decimal("1.5")
+_LEAST_SPLIT = Decimal("1.02")
 
 
 def check_jumps(known: Known, nearby: Nearby, places: Mapping[Event, str], options: Options) -> list[str]:
     """Returns warnings. `places` has the file and line of each split that is new."""
     splits = chain.from_iterable(known.splits.values())
-    ratios = {(each.id, each.day): each.new_per_old for each in splits if abs(each.new_per_old.ln()) >= _LEAST_SPLIT}
+    ratios = {(each.id, each.day): each.new_per_old for each in splits if factor(each.new_per_old) >= _LEAST_SPLIT}
     closes, warnings = nearby(list(ratios)) if ratios else {}, []
     for (id, day), ratio in ratios.items():
         before, after = closes.get((id, day, True)), closes.get((id, day, False))
@@ -33,27 +35,24 @@ def check_jumps(known: Known, nearby: Nearby, places: Mapping[Event, str], optio
             for each in (before, after)
         )
         is_undone = bool(before.remembered and before.remembered.adjusted_to >= day)
-        if not (
-            fault := _fault(
-                (old / new).ln() / ratio.ln(), options, is_undone=is_undone, is_known=bool(before.remembered)
-            )
-        ):
+        fault = _fault(log(old / new, ratio), options, is_undone=is_undone, is_known=bool(before.remembered))
+        if not fault:
             continue
         facts = f"{id} closes at {old} on {before.day} and at {new} on {after.day}, across a split of {ratio} for 1"
         message = f"{place}: {facts} on {day}{fault}"
-        if abs(ratio.ln()) >= _PLAIN_SPLIT and options.prices != "as-traded":
+        if factor(ratio) >= _PLAIN_SPLIT and options.prices != "as-traded":
             raise InputError(message)
         warnings.append(message)
     return warnings
 
 
-def _fault(times_applied: Decimal, options: Options, *, is_undone: bool, is_known: bool) -> str:
-    if abs(times_applied) < Decimal("0.25"):
+def _fault(times_applied: float, options: Options, *, is_undone: bool, is_known: bool) -> str:
+    if abs(times_applied) < 0.25:
         way = "import their file, with the splits and no other prices, under --prices split-adjusted"
         way = "their file needs another day in --downloaded" if is_known else way
         check = "Check the split's date and ratio" + (f". If they are right, {way}" if not is_undone else "")
         return f". The prices look adjusted for it, and it would count twice. {check}"
-    if is_undone and times_applied > Decimal("1.75"):
+    if is_undone and times_applied > 1.75:
         if options.prices == "split-adjusted":
             return ", once --prices split-adjusted is applied. They were as traded: leave it out"
         return ", once that is undone. They were as traded: import their file alone with --prices as-traded"
