@@ -20,7 +20,7 @@ from indexcore.store import activity, comparisons, inputs, published
 from indexcore.store.market import Scope, load, load_history, load_market
 from indexcore.store.recall import Recall
 
-_PRICES_IN_A_SPAN = 200_000
+_PRICES_IN_A_SPAN = 1_000_000
 _LONGEST_SPAN_DAYS = 3660
 #: A day of a fixing can have tens of thousands of trades; the size of a base is not known before its launch.
 _SHORT_SPAN_DAYS = 31

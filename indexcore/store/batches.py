@@ -362,4 +362,9 @@ def _same_content(table: Table, alias: str) -> str:
 
 
 def as_record(kind: type[Any], values: Iterable[Any]) -> Any:
-    return kind(*(tuple(value) if type(value) is list else value for value in values))
+    return kind(*frozen(values))
+
+
+def frozen(values: Iterable[Any]) -> list[Any]:
+    """The driver gives an array as a list, and a record holds a tuple."""
+    return [tuple(value) if type(value) is list else value for value in values]

@@ -16,7 +16,9 @@ def escaped(text: str) -> str:
     return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
 
 
-def array(items: Iterable[object]) -> str:
+def array(items: Sequence[object]) -> str:
+    if set(map(type, items)) == {Decimal}:
+        return "{" + ",".join(map(str, items)) + "}"
     quoted = (
         "NULL" if item is None else '"' + str(item).replace("\\", "\\\\").replace('"', '\\"') + '"' for item in items
     )
@@ -48,6 +50,10 @@ def _column(values: Sequence[object]) -> Iterable[str]:
     types = set(map(type, values))
     if types <= {Decimal, int}:
         return map(str, values)
-    if Decimal in types:
+    if Decimal in types or (tuple in types and any(map(_has_decimals, values))):
         return map(field, values)
     return map({value: field(value) for value in set(values)}.__getitem__, values)
+
+
+def _has_decimals(value: object) -> bool:
+    return type(value) is tuple and Decimal in map(type, value)

@@ -7,7 +7,7 @@ backfill and a later verification agree.
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
@@ -24,7 +24,7 @@ from indexcore.model.clock import DAY, moscow
 from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, calendars_behind
 from indexcore.model.results import State
 from indexcore.store.adjusted import brought_up_to_date
-from indexcore.store.batches import as_record
+from indexcore.store.batches import frozen
 from indexcore.store.database import rows
 from indexcore.store.inputs import Kind, read
 from indexcore.store.tables import KNOWN, TABLES
@@ -32,6 +32,8 @@ from indexcore.store.tables import KNOWN, TABLES
 #: Longer than any run of holidays, settlement cycle or disagreement between vendors about a date.
 MARGIN = timedelta(days=40)
 _FROM_FIGURES = ("capitalisation", "given")
+#: As exact as the constructor, and quicker.
+_as_decimal = Context(prec=MAX_PREC).create_decimal
 _SEPARATOR = "\x1f"
 #: For a record that stands for the rows of many batches.
 _NO_BATCH = 0
@@ -123,7 +125,8 @@ def _read_closes(connection: Connection, where: str, **parameters: Any) -> Itera
     for batch, day, source, rank, joined_ids, prices in rows(connection, sql, **parameters):
         if joined_ids != last_ids:
             last_ids, ids = joined_ids, joined_ids.split(_SEPARATOR)
-        yield DayOfCloses(batch, day, dict(zip(ids, map(Decimal, prices.split()), strict=True)), Origin(source, rank))
+        by_id = dict(zip(ids, map(_as_decimal, prices.split()), strict=True))
+        yield DayOfCloses(batch, day, by_id, Origin(source, rank))
 
 
 class _Loader:
@@ -157,11 +160,13 @@ class _Loader:
         order = ", ".join(["known_on NULLS FIRST"] * (kind is r.Dividend) + table.keys("t"))
         sql = f"""SELECT batch_id, {table.columns} FROM {table.name} t WHERE {KNOWN} AND ({where})
                   ORDER BY batch_id, {order}"""
-        found = [
-            (row[0], as_record(kind, row[1:])) for row in rows(self._connection, sql, **self._parameters | parameters)
-        ]
-        self._records += found
-        return [record for _, record in found]
+        found = rows(self._connection, sql, **self._parameters | parameters)
+        if not found:
+            return []
+        batches, *columns = zip(*found, strict=True)
+        records = r.from_columns(kind, [frozen(each) if list in map(type, each) else each for each in columns])
+        self._records += zip(batches, records, strict=True)
+        return records
 
     def _named(self) -> Iterator[str]:
         """Instruments that the definitions name."""

@@ -4,7 +4,6 @@ import json
 from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection
@@ -12,7 +11,7 @@ from sqlalchemy import Connection
 from indexcore import __version__
 from indexcore.model.results import Output
 from indexcore.store import seals, states
-from indexcore.store.copying import NULL, array, escaped, line
+from indexcore.store.copying import lines
 from indexcore.store.database import copy_in, lock, rows
 
 PublicationKind = Literal["close", "review", "tick", "history", "restatement"]
@@ -26,7 +25,6 @@ COLUMNS = {
     "events": "series, day, at, kind, subject, detail",
     "changes": "series, day, at, old_value, new_value",
 }
-_short_array = lru_cache(maxsize=256)(array)
 
 
 class Change(NamedTuple):
@@ -75,12 +73,11 @@ def publish(
                   (SELECT seal FROM publications WHERE index_code = :code ORDER BY id DESC LIMIT 1)""",
         code=code,
     )[0]
-    prefix = f"{id}\t{code}\t{1 + restatements + (kind == 'restatement')}\t"
-    written = {table: lines for table, lines in _lines(output, changes).items() if lines}
-    for table, lines in written.items():
-        copy_in(
-            connection, table, f"publication_id, index_code, version, {COLUMNS[table]}", prefix + prefix.join(lines)
-        )
+    owner = (id, code, 1 + restatements + (kind == "restatement"))
+    written = {table: own for table, own in _rows(output, changes).items() if own}
+    for table, own in written.items():
+        columns = [*([each] * len(own) for each in owner), *zip(*own, strict=True)]
+        copy_in(connection, table, f"publication_id, index_code, version, {COLUMNS[table]}", lines(columns))
     digests = [f"(SELECT encode FROM ({digest_query(table, 'publication_id = :id')}) d)" for table in written]
     published_at, *found = rows(connection, f"SELECT {', '.join(['clock_timestamp()', *digests])}", id=id)[0]
     days = [each.day for group in (output.values, output.states, changes) for each in group]
@@ -103,17 +100,14 @@ def publish(
     return int(id)
 
 
-def _lines(output: Output, changes: Sequence[Change]) -> dict[str, list[str]]:
+def _rows(output: Output, changes: Sequence[Change]) -> dict[str, Sequence[Sequence[object]]]:
     return {
-        "index_values": [
-            f"{series}\t{day}\t{at or NULL}\t{value}\t{_short_array(flags)}\t{_short_array(sources)}\t{escaped(note)}\n"
-            for series, day, at, value, flags, sources, note in output.values
-        ],
-        "states": [f"{state.day}\t{state.reviewed}\t{escaped(states.encode(state))}\n" for state in output.states],
+        "index_values": output.values,
+        "states": [(state.day, state.reviewed, states.encode(state)) for state in output.states],
         "baskets": [
-            line((series, day, timing == "close", cause, b.kind, b.members, b.coefficients, b.divisor, b.quantities))
+            (series, day, timing == "close", cause, b.kind, b.members, b.coefficients, b.divisor, b.quantities)
             for series, day, timing, cause, b in output.settings
         ],
-        "events": [line((*event[:5], json.dumps(event.detail))) for event in output.events],
-        "changes": [line(change) for change in changes],
+        "events": [(*event[:5], json.dumps(event.detail)) for event in output.events],
+        "changes": changes,
     }

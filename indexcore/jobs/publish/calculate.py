@@ -15,6 +15,7 @@ from indexcore.jobs.intake.recording import record
 from indexcore.jobs.progress import Progress, no_progress
 from indexcore.jobs.spans import continues_the_record
 from indexcore.model.clock import DAY, moscow_day
+from indexcore.model.collector import without_collecting
 from indexcore.model.judgements import Acceptance
 from indexcore.model.results import Event, Output, State, Value
 from indexcore.store import activity, inputs, published, states
@@ -91,7 +92,7 @@ def advance(
     """
     outcome, origin, last = Outcome(code), None, date.min
     while True:
-        with db.transaction() as connection:
+        with db.transaction() as connection, without_collecting():
             known, versions, continues = _begin(connection, code)
             state = outcome.state = states.latest(connection, code)
             origin = origin or spans.first_day(versions, state)
