@@ -88,11 +88,13 @@ class Desk:
         for code in ("GOLD", "RUGOLD"):
             self.launch(code, launch)
 
-    def index(self, code, members, *, launch="2026-06-01", currency="USD", calendar="XNAS", kind="equity", more=""):
+    def index(
+        self, code, members, *, launch="2026-06-01", currency="USD", calendar="XNAS", kind="equity", rules="", more=""
+    ):
         definition = f'code = "{code}"\nkind = "{kind}"\ncurrency = "{currency}"\ncalendar = "{calendar}"\n'
         bases = "".join(f"{code},{launch},{each.id}\n" for each in members)
         self.take(
-            index_toml=f"{definition}[launch]\ndate = {launch}\nlevel = 1000\n{more}",
+            index_toml=f"{definition}{rules}[launch]\ndate = {launch}\nlevel = 1000\n{more}",
             bases_csv=f"index,date,id\n{bases}",
         )
 
@@ -111,9 +113,9 @@ class Desk:
         assert report.failed, "\n".join(report.lines)
         return "\n".join(report.lines)
 
-    def backfill(self, code, last, first=None, **options):
+    def backfill(self, code, last, first=None, fetch=True, **options):
         first, now = first and day(first), self.world.now()
-        return backfill.backfill(self.db, code, day(last), now=now, actor="test", first=first, fetch=True, **options)
+        return backfill.backfill(self.db, code, day(last), now=now, actor="test", first=first, fetch=fetch, **options)
 
     def levels(self, series, hourly=False):
         with self.db.transaction() as connection:

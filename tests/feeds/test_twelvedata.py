@@ -145,24 +145,42 @@ def test_recorded_calendars_match_nasdaqs_segments(td, world, vendors, replay):
     assert {call.query.get("symbol") for call in vendors.calls[1:]} == {None, "SMXWW"}
 
 
-def test_a_days_actions_cost_a_quote_each_and_one_venues_calendars(td, world, vendors):
+def test_a_days_actions_cost_each_venues_list_and_calendars(td, world, vendors):
     shares = [*listed(world, 40), *listed(world, 10, "XPAR", "EUR")]
     for id in ("XNAS7", "XPAR3"):
         world.securities[id].dividends[day("2026-07-13")] = Decimal("0.25")
     assert {each.id for each in ask(td, Want.ACTIONS, shares, "2026-07-03", "2026-07-17")} == {"XNAS7", "XPAR3"}
-    assert td.spent() == (2 + 4, 50 + 4 * 40)
+    assert td.spent() == (2 + 1 + 4, 2 + 1 + 4 * 40), "two lists, and one quote to show that the plan has Paris"
 
 
 def test_a_calendar_too_long_to_pay_gives_way_to_asking_share_by_share(td, world):
     shares = [*listed(world, 9), *listed(world, 3, "XFRA", "EUR")]
     world.securities["XFRA1"].dividends[day("2026-07-13")] = Decimal("0.25")
     assert [each.id for each in ask(td, Want.ACTIONS, shares, "2026-07-03", "2026-07-17")] == ["XFRA1"]
-    assert td.spent()[1] == 12 + 2 * 40 + 3 * 40 + 3 * 40
+    assert td.spent()[1] == 2 + 1 + 2 * 40 + 3 * 40 + 3 * 40
 
 
 def test_a_symbol_that_it_does_not_know_is_not_taken_for_one_without_dividends(td, world):
     _, faults = partly(td, Want.ACTIONS, [*listed(world, 12), share("NDA.FI", "XHEL")], "2026-07-03", "2026-07-17")
     assert {id: type(fault) for id, fault in faults.items()} == {"NDA.FI": UnknownSymbol}
+
+
+@pytest.mark.parametrize(("has_list", "quoted"), [(True, 2), (False, 13)])
+def test_a_share_that_is_not_on_its_list_is_confirmed_by_a_quote(td, world, vendors, has_list, quoted):
+    shares = [*listed(world, 12), share("NOSUCH")]
+    world.securities["XNAS7"].dividends[day("2026-07-13")] = Decimal("0.25")
+    vendors.twelvedata.unlisted, vendors.twelvedata.locked = {"XNAS7"}, set() if has_list else {"/stocks"}
+    records, faults = partly(td, Want.ACTIONS, shares, "2026-07-03", "2026-07-17")
+    assert [each.id for each in records] == ["XNAS7"]
+    assert {id: type(fault) for id, fault in faults.items()} == {"NOSUCH": UnknownSymbol}
+    assert td.spent()[1] == 1 + quoted + 2 * 40
+
+
+def test_a_listed_venue_that_the_plan_lacks_is_not_taken_for_one_without_dividends(td, world, vendors):
+    vendors.twelvedata.locked = {"XSWX"}
+    shares = [*listed(world, 9), *listed(world, 3, "XSWX", "CHF")]
+    _, faults = partly(td, Want.ACTIONS, shares, "2026-07-03", "2026-07-17")
+    assert {id for id, fault in faults.items() if "plan does not cover" in str(fault)} == {"XSWX0", "XSWX1", "XSWX2"}
 
 
 def test_the_recorded_replies_of_2026(td, world, replay):

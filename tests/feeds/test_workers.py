@@ -60,6 +60,16 @@ def test_each_quote_is_fetched_once_however_many_workers_want_it(desk, twelvedat
     assert desk.vendors.calls == []
 
 
+def test_the_days_first_fetch_asks_for_each_quote_once_too(desk, twelvedata_key):
+    desk.index("MANY", shares := desk.shares(12))
+    desk.take(prices_csv="date,id,price\n" + "".join(f"2026-06-01,S{n},{n}00\n" for n in range(1, 13)))
+    desk.backfill("MANY", "2026-06-01", fetch=False)
+    desk.succeed("tick", "2026-06-02 18:50", "MANY")
+    assert desk.vendors.asked("twelvedata", "dividends_calendar")
+    asked = Counter(each for call in desk.vendors.calls for each in call.query.get("symbol", "").split(",") if each)
+    assert asked == Counter(each.id for each in shares)
+
+
 def test_one_budget_holds_across_connections(db, world, monkeypatch):
     """Time stands still, so only one minute's credits may be granted."""
 

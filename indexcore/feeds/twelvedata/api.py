@@ -15,6 +15,7 @@ from indexcore.feeds.transport import Reply, Transport
 from indexcore.feeds.wire import from_json, number
 
 TWELVE_DATA = "twelvedata"
+US = "US"
 Body = dict[str, Any]
 
 MAX_SYMBOLS = 120
@@ -29,9 +30,17 @@ CREDITS = {
 }
 
 
-def venue_group(mic: str) -> str:
+def by_venue(listings: Iterable[Listing]) -> Iterator[tuple[str, list[Listing]]]:
     """Nasdaq's replies name a segment rather than XNAS, so all US venues count as one."""
-    return "US" if mic in US_VENUES else operator(mic)
+
+    def venue(listing: Listing) -> str:
+        return US if listing.market in US_VENUES else operator(listing.market)
+
+    return ((name, list(group)) for name, group in groupby(sorted(listings, key=venue), venue))
+
+
+def venue_filter(venue: str) -> dict[str, str]:
+    return {"country": "United States"} if venue == US else {"mic_code": venue} if venue else {}
 
 
 def symbol_of(listing: Listing) -> str:
@@ -85,11 +94,9 @@ class Api:
         """Each listing's body, empty if there is no data. A batch has one venue and fits the minute's credits."""
         quota = int(self.http.policy.credits_per_minute) or MAX_SYMBOLS
         size = min(MAX_SYMBOLS, quota) if batch else 1
-        for venue, group in groupby(sorted(self._sound(listings), key=_venue), _venue):
-            where = {"country": "United States"} if venue == "US" else {"mic_code": venue} if venue else {}
-            members = list(group)
+        for venue, members in by_venue(self._sound(listings)):
             for start in range(0, len(members), size):
-                yield from self._batch(path, members[start : start + size], {**query, **where})
+                yield from self._batch(path, members[start : start + size], {**query, **venue_filter(venue)})
 
     def _sound(self, listings: Iterable[Listing]) -> Iterator[Listing]:
         for listing in listings:
@@ -117,10 +124,6 @@ class Api:
                 self.faults[listing.id] = fault
             else:
                 yield listing, body
-
-
-def _venue(listing: Listing) -> str:
-    return venue_group(listing.market)
 
 
 def _is_error(body: object) -> bool:

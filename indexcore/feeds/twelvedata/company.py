@@ -6,8 +6,9 @@ from decimal import localcontext
 
 from indexcore.feeds import clock
 from indexcore.feeds.base import Listing, Request
-from indexcore.feeds.faults import FeedError
-from indexcore.feeds.twelvedata.api import TWELVE_DATA, Api, Body, venue_group
+from indexcore.feeds.faults import FeedError, Outage
+from indexcore.feeds.symbols import US_VENUES
+from indexcore.feeds.twelvedata.api import TWELVE_DATA, US, Api, Body, by_venue, symbol_of, venue_filter
 from indexcore.feeds.wire import currency_code, dividends_of, number, positive, set_aside, shown
 from indexcore.model.clock import moscow_day
 from indexcore.model.numbers import ARITHMETIC, rounded
@@ -28,7 +29,7 @@ def actions(api: Api, request: Request) -> Iterator[Record]:
     plain = [each for each in by_share if each.market and each.currency not in ("GBP", "GBX")]
     # A calendar's amounts may be adjusted for later splits. A span that reaches today shows all of those.
     is_current = (request.last - request.first).days <= CALENDAR_DAYS and request.last >= today
-    for venue, names in _by_venue(api, plain).items() if is_current and len(plain) >= _CALENDAR_SHARES else ():
+    for venue, names in _by_calendar(api, plain).items() if is_current and len(plain) >= _CALENDAR_SHARES else ():
         found = _calendars(api, span | dict([venue]), len(names)) if len(names) >= _SHARES_ON_A_VENUE else None
         for listing, name in names.items():
             if found and name not in found["/splits_calendar"]:
@@ -46,18 +47,43 @@ def _answered(api: Api, listings: list[Listing]) -> list[Listing]:
     return [each for each in listings if each.id not in api.faults]
 
 
-def _by_venue(api: Api, listings: list[Listing]) -> dict[tuple[str, str], dict[Listing, str]]:
-    """Each share under the vendor's own spelling, by the filter that selects its venue in a calendar.
+def _by_calendar(api: Api, listings: list[Listing]) -> dict[tuple[str, str], dict[Listing, str]]:
+    """Each share that the vendor knows, in its own spelling, by the filter that selects its venue in a calendar.
 
-    A calendar leaves out a symbol that it does not know, just like one with no dividend. A quote tells them apart.
+    A calendar leaves out a symbol that it does not know, just like one with no dividend.
     """
     found: dict[tuple[str, str], dict[Listing, str]] = {}
-    for listing, body in api.each("/quote", listings, {}):
+    for venue, shares in by_venue(listings):
         # Nasdaq has three MICs.
-        field = "exchange" if venue_group(listing.market) == "US" else "mic_code"
-        if body.get(field) and body.get("symbol"):
-            found.setdefault((field, body[field]), {})[listing] = body["symbol"]
+        field = "exchange" if venue == US else "mic_code"
+        for listing, about in _confirmed(api, venue, shares) if len(shares) >= _SHARES_ON_A_VENUE else ():
+            if about.get(field) and about.get("symbol"):
+                found.setdefault((field, about[field]), {})[listing] = about["symbol"]
     return found
+
+
+def _confirmed(api: Api, venue: str, shares: list[Listing]) -> Iterator[tuple[Listing, Body]]:
+    """By the venue's list, which costs one credit. A share that is not on it costs a quote."""
+    rows = _list_of_shares(api, venue)
+    listed = {each: rows[symbol_of(each)] for each in shares if symbol_of(each) in rows}
+    # There are lists of venues that the plan lacks, too. Every plan has the US; elsewhere one quote tells.
+    if venue != US and not any(api.each("/quote", list(listed)[:1], {})):
+        listed = {}
+    yield from listed.items()
+    yield from api.each("/quote", _answered(api, [each for each in shares if each not in listed]), {})
+
+
+def _list_of_shares(api: Api, venue: str) -> dict[str, Body]:
+    """By symbol. Empty if it is refused."""
+    try:
+        rows = api.call("/stocks", venue_filter(venue)).get("data") or ()
+    except Outage:
+        raise
+    except FeedError:
+        return {}
+    # The country's list also has OTC shares, and second rows for venues on which a share is only traded.
+    mics = US_VENUES if venue == US else {venue}
+    return {row["symbol"]: row for row in rows if row.get("mic_code") in mics}
 
 
 def _calendars(api: Api, query: dict[str, str], most_pages: int) -> dict[str, dict[str, list[Body]]] | None:

@@ -35,6 +35,8 @@ class TwelveData:
         self.real_statuses = False
         #: The ids whose history it adjusts without listing the split.
         self.hides_splits = set()
+        #: The ids that it prices and that are not in its list of shares, as with a fund.
+        self.unlisted = set()
         #: Credits by minute, and requests that were refused for want of them.
         self.used, self.refusals = Counter(), 0
 
@@ -63,6 +65,8 @@ class TwelveData:
             return error(403, f"{call.path} is available exclusively with the Grow plan.")
         if "calendar" in call.path:
             return self._calendar(call)
+        if call.path == "/stocks":
+            return self._stocks(call.query.get("mic_code", "XNAS"))
         if len(symbols) > 120:
             return error(414, "The list is too long")
         bodies = {symbol: self._one(call, symbol) for symbol in symbols}
@@ -86,6 +90,16 @@ class TwelveData:
 
     def _exchange(self, security):
         return security.venue.replace("XNAS", "NASDAQ")
+
+    def _stocks(self, venue):
+        """Whatever the plan. A US share is listed again for a venue that trades it and has no calendar."""
+        rows = []
+        for each in self.world.securities.values():
+            if each.venue == venue and each.id not in self.unlisted:
+                mic = venue.replace("XNAS", "XNGS")
+                rows.append({"symbol": each.ticker, "exchange": self._exchange(each), "mic_code": mic})
+                rows += [{"symbol": each.ticker, "exchange": "IEX", "mic_code": "IEXG"}] * (venue == "XNAS")
+        return {"data": rows, "status": "ok"}
 
     def _series(self, meta, values, query):
         """Of too many bars the newest are kept."""
