@@ -100,6 +100,17 @@ def test_a_late_dividend_counts_on_the_first_unpublished_day(desk, shares, cli):
     assert "restatement" not in cli("status").out
 
 
+def test_whether_a_dividend_is_late_goes_by_the_indexs_own_rule(desk, twelvedata_key):
+    made = desk.shares(2)
+    desk.index("TWO", made, rules='dividend_day = "ex-date"\n')
+    desk.succeed("close", "2026-06-03 05:04", "TWO")
+    # By their record dates, the first counted at the launch and the second on a day that is published.
+    made[0].dividends[day("2026-06-02")], made[1].dividends[day("2026-06-03")] = Decimal(2), Decimal(2)
+    desk.succeed("close", "2026-06-04 05:04", "TWO")
+    assert income(desk) == {"2026-06-03": 10 + 5}
+    assert {each.id: each.known_on for each in desk.stored(Dividend)} == {"S1": day("2026-06-03"), "S2": None}
+
+
 def test_a_history_fetch_dates_no_dividend_late(desk, shares):
     shares[0].dividends[day("2026-06-04")] = Decimal(2)
     desk.backfill("TWO", "2026-06-30")

@@ -6,13 +6,12 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
 
-from indexcore.calc import dividends
 from indexcore.definitions import Versions
-from indexcore.definitions.schema import Equity, Fixing
+from indexcore.definitions.schema import Fixing
 from indexcore.errors import Held
 from indexcore.feeds import clock
 from indexcore.feeds.base import Group, Secrets
-from indexcore.jobs.intake.fetch import notices, outlook, verdict
+from indexcore.jobs.intake.fetch import lateness, notices, outlook, verdict
 from indexcore.jobs.intake.fetch.asks import Need, merged
 from indexcore.jobs.intake.fetch.errands import facts, prices
 from indexcore.jobs.intake.fetch.errands.base import Errand
@@ -214,22 +213,6 @@ class _Run:
         return any(each.batch_id for each in receipts[before:])
 
     def _known_on(self, dividend: Dividend) -> date | None:
-        """The first unpublished day, if an index that holds the share has published the day on which it counts.
-
-        A fetch of history cannot tell when a dividend became known.
-        """
-        late = []
-        for plan in self._plans if self._fetcher.is_scheduled else ():
-            for holding in plan.holdings:
-                share = next((each for each in holding.members if each.id == dividend.id), None)
-                if plan.state is None or share is None or not isinstance(holding.part, Equity):
-                    continue
-                venue, record = self._sources.calendars.get(share.venue, plan.calendar), dividend.record_date
-                if record is None:
-                    assert dividend.ex_date
-                    cycle = holding.part.settlement.days(share.venue or holding.part.calendar, dividend.ex_date)
-                    record = dividends.record_date(dividend.ex_date, cycle, venue)
-                # One that counted on or before the launch was never the index's.
-                if plan.versions.first.first_calculation < dividends.counting_day(record, venue) <= plan.state.day:
-                    late.append(plan.next_close)
-        return max(late, default=None)
+        """A fetch of history cannot tell when a dividend became known."""
+        is_live = self._fetcher.is_scheduled
+        return lateness.known_on(self._plans, self._sources.calendars, dividend) if is_live else None
