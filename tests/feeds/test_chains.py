@@ -153,6 +153,17 @@ def test_other_rates_are_the_vendors_else_the_ecbs(desk, twelvedata_key, vendor_
     assert {each.sources for each in (*desk.levels("LSE"), *desk.levels("LSE", hourly=True))} == {sources}
 
 
+def test_a_rate_is_fetched_on_a_day_that_is_a_holiday_for_another_index(desk, twelvedata_key):
+    (share,) = desk.shares(1, venue="XETR", currency="EUR")
+    share.closes[day("2026-06-19")] = Decimal(100)
+    desk.world.reference["USD"] = dict.fromkeys(share.closes, Decimal("1.1")) | {day("2026-06-19"): Decimal("1.21")}
+    for code, calendar in (("SHUT", "XNAS"), ("TRADING", "XETR")):
+        desk.index(code, [share], launch="2026-06-18", calendar=calendar)
+    for moment in ("2026-06-19", "2026-06-20"):
+        desk.succeed("close", f"{moment} 05:04", "SHUT", "TRADING")
+    assert desk.closes("TRADING")["TRADING", "2026-06-19"] == "1097.48", "1000 * 100 / 100.23 * 1.21 / 1.1"
+
+
 def test_with_no_set_up_techus_and_awteur_say_what_they_lack(desk):
     said = desk.succeed("tick", "2026-06-03 18:50", "TECHUS", "AWTEUR")
     techus, awteur = (

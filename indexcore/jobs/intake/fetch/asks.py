@@ -143,10 +143,13 @@ def in_pieces(ask: Ask, days: Sequence[date], longest: int) -> Iterator[Ask]:
 
 
 def merged(needs: Iterable[Need]) -> list[Need]:
-    """One need for each instrument and run of days, however many indices have it."""
-    by_subject: dict[tuple[Subject, tuple[time, ...]], list[Need]] = {}
+    """One need for each instrument and run of days, however many indices have it.
+
+    A rate is needed on the trading days of its index, so needs on different calendars stay apart.
+    """
+    by_subject: dict[tuple[Subject, tuple[time, ...], str], list[Need]] = {}
     for need in sorted((each for each in needs if each.first <= each.last), key=lambda each: each.first):
-        runs = by_subject.setdefault((need.subject, need.times), [])
+        runs = by_subject.setdefault((need.subject, need.times, need.calendar.sessions.venue), [])
         if not runs or need.first > runs[-1].last + DAY:
             runs.append(need)
         else:

@@ -19,6 +19,7 @@ from indexcore.jobs.intake.fetch.sources import Sources, shared_usage
 from indexcore.jobs.intake.fetch.storing import Stored
 from indexcore.store.database import Database, lock
 
+# Release 0.1.0 had `shared_usage` here.
 __all__ = ["Fetcher", "Progress", "shared_usage"]
 
 Progress = Callable[[str, int, int], None]
@@ -68,7 +69,7 @@ class Fetcher:
                 lock(turn, f"feed {vendor.name} {want}")
                 # Another worker may have fetched some of them while this one waited.
                 left = {ask.id for ask in self._pending(errand, turn, batch)}
-                if wanted := list({ask.id: ask for ask in batch if ask.id in left}.values()):
+                if wanted := [ask for ask in batch if ask.id in left]:
                     self._fetch(errand, vendor, wanted)
             done += len(batch)
             if self._progress:
@@ -87,12 +88,15 @@ class Fetcher:
                 pending.append(gap)
         return pending
 
-    def _fetch(self, errand: Errand, vendor: Vendor, asks: list[Ask]) -> None:
+    def _fetch(self, errand: Errand, vendor: Vendor, wanted: list[Ask]) -> None:
+        """An instrument that several needs share is asked for once, and the answer counts for each."""
+        asks = list({ask.id: ask for ask in wanted}.values())
         try:
             records, faults = vendor.reply_to(errand.request(asks))
             answers = self.stored.add(errand, vendor, asks, errand.vetted(asks, records, faults), faults)
         except (FeedError, InputError) as error:
             # An InputError here is a reply that contradicts itself.
             answers = self.stored.add(errand, vendor, asks, [], {ask.id: FeedError(str(error)) for ask in asks})
-        for ask, answer in zip(asks, answers, strict=True):
-            self.attempts.note(ask, answer.fault, answer.problem)
+        by_id = {answer.id: answer for answer in answers}
+        for ask in wanted:
+            self.attempts.note(ask, by_id[ask.id].fault, by_id[ask.id].problem)
