@@ -27,9 +27,8 @@ class Want(StrEnum):
     ACTIONS = "actions"
     #: Trade (or Candle) and Tape for each day from `first` to `last`.
     TAPE = "tape"
-    #: Terms, ratings, industries and free floats as of `last`.
+    #: A bond's terms as of `last`. The demo market also gives what the next three do, which vendors charge for apart.
     REFERENCE = "reference"
-    # Vendors charge for the parts of REFERENCE apart. Of them it asks only for a bond's terms, and these for the rest.
     RATINGS = "ratings"
     INDUSTRIES = "industries"
     FLOATS = "floats"

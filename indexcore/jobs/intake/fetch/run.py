@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial
+from typing import Literal
 
 from indexcore.definitions import Versions
 from indexcore.definitions.schema import Fixing
@@ -33,22 +34,30 @@ _FRESH_ACTIONS = timedelta(minutes=10)
 #: Without `--from`, missed ticks are rebuilt this far back from today.
 _RECENT_TICKS = timedelta(days=7)
 
+Job = Literal["tick", "close", "fix"]
 
-def for_moment(
+
+def supply(
     db: Database,
     codes: Sequence[str],
-    is_tick: bool,
+    job: Job,
     moment: datetime,
+    *,
     actor: str,
-    secrets: Secrets | None,
+    secrets: Secrets | None = None,
     only: Group | None = None,
     asked_since: datetime | None = None,
 ) -> dict[str, Supply]:
+    """Stores all that these indices need for `moment`, missed closes included. A vendor's trouble is never raised.
+
+    With `only`, it fetches just that whose first source is of this group. A question that any worker has asked since
+    `asked_since` is not repeated: its answer, or its failure, stands.
+    """
     moment = min(moment, clock.now())
     try:
         with closing(Sources(db, secrets)) as sources:
             fetcher = Fetcher(db, sources, moment, actor, asked_since=asked_since)
-            run = _Run(fetcher, _due(db, codes, moment), moment if is_tick else None, only)
+            run = _Run(fetcher, _due(db, codes, moment), moment if job == "tick" else None, only)
             run.closes()
             run.quotes()
             return run.supplies()
@@ -56,22 +65,22 @@ def for_moment(
         # A calendar does not reach one index's days. That must not stop the others.
         if len(codes) == 1:
             return {codes[0]: Supply() if only else Supply(unavailable=str(held))}
-        each = (for_moment(db, [code], is_tick, moment, actor, secrets, only, asked_since) for code in codes)
-        return {code: supply for found in each for code, supply in found.items()}
+        alone = partial(supply, actor=actor, secrets=secrets, only=only, asked_since=asked_since)
+        return {code: alone(db, [code], job, moment)[code] for code in codes}
 
 
 def groups_needed(
-    db: Database, codes: Sequence[str], is_tick: bool, moment: datetime, secrets: Secrets | None
+    db: Database, codes: Sequence[str], job: Job, moment: datetime, *, secrets: Secrets | None = None
 ) -> dict[str, set[Group]]:
+    """The groups that `supply` may turn to first for each index. Asks no vendor, and stores nothing."""
     moment = min(moment, clock.now())
     try:
         with closing(Sources(db, secrets)) as sources:
-            found = _Run(
-                Fetcher(db, sources, moment, ""), _due(db, codes, moment), moment if is_tick else None
-            ).groups()
+            fetcher = Fetcher(db, sources, moment, "")
+            found = _Run(fetcher, _due(db, codes, moment), moment if job == "tick" else None).groups()
     except Held:
         alone = codes if len(codes) > 1 else ()
-        found = {code: groups_needed(db, [code], is_tick, moment, secrets)[code] for code in alone}
+        found = {code: groups_needed(db, [code], job, moment, secrets=secrets)[code] for code in alone}
     return {code: found.get(code, set()) for code in codes}
 
 
@@ -81,16 +90,21 @@ def _due(db: Database, codes: Sequence[str], moment: datetime) -> list[tuple[Ver
     return [(versions, versions.on(moscow_day(moment)).last_due_day(moment)) for versions in found]
 
 
-def for_history(
+def fetch_history(
     db: Database,
     code: str,
     first: date | None,
     last: date,
+    *,
     now: datetime,
     actor: str,
     progress: Progress,
-    secrets: Secrets | None,
+    secrets: Secrets | None = None,
 ) -> Supply:
+    """Stores what the missing closes up to `last` need, and bars for the missing ticks from `first`.
+
+    Each batch is stored as it comes, so a second call goes on from where the first one stopped.
+    """
     now = min(now, clock.now())
     with db.transaction() as connection:
         versions = inputs.definition(connection, code)
