@@ -1,7 +1,7 @@
 """Questions across the inputs and the published record."""
 
-from collections.abc import Collection
-from datetime import date
+from collections.abc import Collection, Sequence
+from datetime import date, datetime
 
 from sqlalchemy import Connection
 
@@ -50,6 +50,14 @@ def ticks_by_day(connection: Connection, code: str, first: date, last: date) -> 
     sql = """SELECT day, count(*) FROM current_index_values
              WHERE series = :code AND at IS NOT NULL AND day BETWEEN :first AND :last GROUP BY day"""
     return dict(rows(connection, sql, code=code, first=first, last=last))
+
+
+def missing_ticks(connection: Connection, code: str, day: date, moments: Sequence[datetime]) -> list[datetime]:
+    """Those of the day's `moments` that have no value, from the index's first tick ever."""
+    ticks = "SELECT at FROM current_index_values WHERE series = :code AND at IS NOT NULL"
+    sql = f"({ticks} AND day = :day) UNION ALL ({ticks} AND day < :day ORDER BY day DESC LIMIT 1)"
+    present = {at for (at,) in rows(connection, sql, code=code, day=day)}
+    return [moment for moment in moments if moment not in present and any(at < moment for at in present)]
 
 
 def holders(connection: Connection, id: str, since: date) -> list[str]:

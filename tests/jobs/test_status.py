@@ -1,4 +1,4 @@
-"""What `status` and the alerts make of doubts, gaps and an index that is retired."""
+"""What `status` and the alerts make of doubts, gaps, lost ticks and an index that is retired."""
 
 from datetime import date
 from decimal import Decimal
@@ -8,10 +8,13 @@ import pytest
 from indexcore.definitions import parse
 from indexcore.jobs import alerts
 from indexcore.jobs.intake.recording import add_definition, recording
+from indexcore.jobs.operate import scheduled
 from indexcore.jobs.prove.verify import verify
 from indexcore.jobs.publish import calculate
 from indexcore.jobs.publish.backfill import backfill
+from indexcore.jobs.publish.outcomes import update_alerts
 from indexcore.jobs.publish.restate import restate
+from indexcore.jobs.report.overview import summaries
 from indexcore.jobs.report.status import status
 from indexcore.model import records as r
 from tests.support import desk
@@ -63,6 +66,51 @@ class TestDoubts:
         ]
         desk.put(furnished, *(r.Close("B", each.day, desk.PRICES["B", each.day]) for each in halved))
         assert problems(furnished) == [("restatement-due", "")]
+
+
+class TestLostTicks:
+    day = desk.QUOTED_DAYS[0]
+
+    def tick(self, db, *hours, day=day):
+        outcome = calculate.tick(db, "MINI", [desk.at(day, hour) for hour in hours], actor="tester")
+        update_alerts(db, outcome)
+        assert outcome.ticks == len(hours)
+
+    def found(self, db, hour, minute=20, day=day):
+        return summaries(db, desk.at(day, hour, minute), ["MINI"])[0]
+
+    def test_they_are_named_and_alert_once_until_their_command_has_filled_them(self, furnished):
+        def watched(hour):
+            scheduled.watch(furnished, desk.at(self.day, hour, 20))
+            return desk.query(furnished, "SELECT kind, resolved_at IS NULL FROM alerts")
+
+        self.tick(furnished, 11, 14)
+        found = self.found(furnished, 15)
+        (problem,) = found.problems
+        # 09:50 and 10:50 came before its first tick ever.
+        assert (found.state, f"on {self.day} at 12:50, 13:50, and" in problem.message) == ("fresh", True)
+        assert [(each.action, each.answers) for each in problem.remedies] == [
+            ("backfill", {"index": "MINI", "from_": str(self.day), "fetch": "true"})
+        ]
+        assert watched(15) == [("lost-ticks", True)]
+        self.tick(furnished, 15)
+        assert watched(16) == [("lost-ticks", True)]
+        backfill(furnished, "MINI", now=desk.at(self.day, 16, 20), actor="tester", first=self.day)
+        assert watched(16) == [("lost-ticks", False)]
+
+    def test_the_newest_is_only_late_and_an_index_of_closes_loses_none(self, furnished):
+        calculate.advance(furnished, "MINI", DAY, actor="tester")
+        assert self.found(furnished, 15).problems == []
+        self.tick(furnished, 11)
+        assert [each.kind for each in self.found(furnished, 13).problems] == ["late"]
+        late, lost = self.found(furnished, 14).problems
+        assert "13:50 is not published" in late.message and "at 12:50, and" in lost.message
+
+        later = desk.QUOTED_DAYS[1]
+        calculate.advance(furnished, "MINI", desk.REVIEW, actor="tester")
+        assert [each.kind for each in self.found(furnished, 12, day=later).problems] == ["late"]
+        self.tick(furnished, 11, day=later)
+        assert "at 09:50, 10:50, and" in self.found(furnished, 12, day=later).problems[0].message
 
 
 def test_a_retired_index_is_neither_late_nor_held(db, cli):

@@ -229,7 +229,7 @@ def watch(db: Database, now: datetime) -> RunReport:
                     problem.day,
                     f"{problem.message}: {index.note or 'no run has finished it'}",
                 )
-            elif problem.kind == alerts.RESTATEMENT_DUE:
+            elif problem.kind in alerts.DERIVED:
                 found[problem.kind, problem.subject] = problem.day, problem.message
         for (kind, subject), (day, message) in found.items():
             alerts.raise_alert(db, index.code, kind, subject, day, message)
@@ -241,8 +241,7 @@ def watch(db: Database, now: datetime) -> RunReport:
 
 
 def _has_cleared(found: set[tuple[str, str]], alert: alerts.Alert) -> bool:
-    watched = (alerts.LATE, alerts.MISSED_RUN, alerts.RESTATEMENT_DUE)
-    return alert.kind in watched and (alert.kind, alert.subject) not in found
+    return alert.kind in alerts.DERIVED and (alert.kind, alert.subject) not in found
 
 
 def _send_alerts(db: Database, report: RunReport) -> None:

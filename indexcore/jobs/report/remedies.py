@@ -22,7 +22,7 @@ _COMMAND = re.compile(OPENING + r"""((?:'[^']*'|"'"|[^`'])*)`""")
 #: Real answers to these are in capitals too, so only some words stand for a blank.
 _IN_CAPITALS = ("index", "id", "venue", "successor", "child", "currency")
 #: These end by themselves, once the value is published or restated.
-_RUN_AGAIN = (alerts.HELD, alerts.LATE, alerts.MISSED_RUN)
+_RUN_AGAIN = (alerts.HELD, alerts.LATE, alerts.MISSED_RUN, alerts.LOST_TICKS)
 _RESTATE = (alerts.RESTATEMENT_DUE, alerts.APPROVAL)
 
 

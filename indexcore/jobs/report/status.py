@@ -1,16 +1,31 @@
 """Each index's last value, and what needs attention."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from functools import cache
 
 from sqlalchemy import Connection
 
 from indexcore.definitions import Versions
 from indexcore.definitions.schema import Fixing
 from indexcore.engine.outlook import foreseen
-from indexcore.jobs.alerts import DOUBT, GAP, HELD, IDLE, INSTALLATION, LATE, MISSED_RUN, RESTATEMENT_DUE, TICKS, Alert
+from indexcore.jobs.alerts import (
+    DERIVED,
+    DOUBT,
+    GAP,
+    HELD,
+    IDLE,
+    INSTALLATION,
+    LATE,
+    LOST_TICKS,
+    MISSED_RUN,
+    RESTATEMENT_DUE,
+    TICKS,
+    Alert,
+)
 from indexcore.jobs.prove.comparison import advice, restatement_due
+from indexcore.model.calendar import Calendar
 from indexcore.model.clock import DAY, moscow, moscow_day
 from indexcore.model.results import Flag
 from indexcore.store import activity, alerts, inputs, published
@@ -19,8 +34,7 @@ from indexcore.store.published import Level
 
 #: Time for a run and its retries before its value counts as late.
 GRACE = timedelta(minutes=20)
-#: Problems of these kinds are worked out here; their stored alerts would only repeat them.
-_DERIVED = (LATE, MISSED_RUN, RESTATEMENT_DUE)
+_TICKS_SHOWN = 15
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,8 +103,9 @@ def status(db: Database, now: datetime, codes: Collection[str] | None = None) ->
     # Nothing more is expected of an index without a definition.
     silent_from = endings | dict.fromkeys(undefined, date.min)
     with db.snapshot() as connection:
+        calendars = cache(lambda venue: foreseen(inputs.calendar(connection, venue)))
         found = [
-            _of_index(connection, versions, open_alerts[code], now, silent_from.get(code, date.max))
+            _of_index(connection, versions, calendars, open_alerts[code], now, silent_from.get(code, date.max))
             for code, versions in indices.items()
         ]
         demo = inputs.is_demo(connection)
@@ -122,7 +137,12 @@ def _still_open(connection: Connection, codes: Collection[str], endings: dict[st
 
 
 def _of_index(
-    connection: Connection, versions: Versions, open_alerts: list[Alert], now: datetime, silent_from: date
+    connection: Connection,
+    versions: Versions,
+    calendars: Callable[[str], Calendar],
+    open_alerts: list[Alert],
+    now: datetime,
+    silent_from: date,
 ) -> IndexStatus:
     code, definition = versions.code, versions.on(moscow_day(now))
     found = IndexStatus(code, definition.name, definition.currency, close=published.latest(connection, code))
@@ -136,14 +156,16 @@ def _of_index(
     for alert in open_alerts:
         if alert.kind == IDLE:
             found.note = alert.message
-        elif alert.kind not in _DERIVED:
+        elif alert.kind not in DERIVED:
             found.problems.append(Problem.of(alert))
-    latest = found.latest
-    if any(problem.kind == HELD for problem in found.problems):
+    latest, is_held = found.latest, any(problem.kind == HELD for problem in found.problems)
+    if closed and not is_held:
+        late = _lateness(connection, versions, calendars(versions.on(closed + DAY).calendar), closed, last_tick, now)
+        found.problems += [problem for problem in late if problem.day < silent_from]
+    if is_held:
         found.state = "held"
-    elif closed and (late := _lateness(connection, versions, closed, last_tick, now)) and late.day < silent_from:
+    elif any(problem.kind == LATE for problem in found.problems):
         found.state = "late"
-        found.problems.append(late)
     elif silent_from <= moscow_day(now):
         found.state = "ended"
     elif latest:
@@ -152,19 +174,34 @@ def _of_index(
 
 
 def _lateness(
-    connection: Connection, versions: Versions, closed: date, tick: Level | None, now: datetime
-) -> Problem | None:
-    definition, overdue = versions.on(closed + DAY), now - GRACE
-    calendar = foreseen(inputs.calendar(connection, definition.calendar))
-    day = calendar.shift(max(closed, versions.first.first_calculation - DAY), 1)
+    connection: Connection, versions: Versions, calendar: Calendar, closed: date, tick: Level | None, now: datetime
+) -> list[Problem]:
+    """Of the trading day after the last close."""
+    day, overdue = calendar.after(max(closed, versions.first.first_calculation - DAY)), now - GRACE
+    definition = versions.on(day)
     is_fixing = isinstance(definition, Fixing)
     due = moscow(day, definition.due_at) if isinstance(definition, Fixing) else definition.schedule.close_due(day)
     if due <= (now if is_fixing else overdue):
-        return Problem(
-            LATE, f"close {day}", day, f"the value of {day} was due at {due:%Y-%m-%d %H:%M} and is not published"
-        )
+        message = f"the value of {day} was due at {due:%Y-%m-%d %H:%M} and is not published"
+        return [Problem(LATE, f"close {day}", day, message)]
+    expected = [moment for moment in definition.schedule.ticks(day) if moment <= overdue]
     # An index that has never had a tick is run on closes alone.
-    expected = [moment for moment in definition.schedule.ticks(day) if moment <= overdue] if tick else []
-    if expected and tick and tick.at and tick.at < expected[-1]:
-        return Problem(LATE, TICKS, day, f"the hourly value of {expected[-1]:%Y-%m-%d %H:%M} is not published")
-    return None
+    if not (expected and tick and tick.at):
+        return []
+    found = []
+    if tick.at < expected[-1]:
+        message = f"the hourly value of {expected.pop():%Y-%m-%d %H:%M} is not published"
+        found.append(Problem(LATE, TICKS, day, message))
+    # So is one that has had none since before its last close, until it has one again.
+    if tick.day >= closed and (lost := activity.missing_ticks(connection, versions.code, day, expected)):
+        found.append(Problem(LOST_TICKS, "", day, _how_to_fill(versions.code, day, lost)))
+    return found
+
+
+def _how_to_fill(code: str, day: date, lost: list[datetime]) -> str:
+    times = ", ".join(f"{moment:%H:%M}" for moment in lost[:_TICKS_SHOWN])
+    more = f" and {len(lost) - _TICKS_SHOWN} more" * (len(lost) > _TICKS_SHOWN)
+    return (
+        f"it has no hourly value on {day} at {times}{more}, and no run will go back for that. "
+        f"`indexcore backfill {code} --from {day} --fetch` fills the day"
+    )
