@@ -81,6 +81,6 @@ def _breach_message(event: Event) -> str:
     weight, limit = (percent(Decimal(event.detail[name])) for name in ("weight", "limit"))
     return (
         f"{event.subject} weighs {weight} on {event.day}, above the limit of {limit}. Proposed: an extra review that "
-        f"restores equal weights. `indexcore review {event.series} --date {event.day} --keep-members` shows it, "
+        f"sets the weights anew. `indexcore review {event.series} --date {event.day} --keep-members` shows it, "
         "and --apply decides it"
     )
