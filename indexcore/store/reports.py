@@ -38,8 +38,12 @@ def calculated_days(
     connection: Connection, code: str, *, first: date = date.min, last: date = date.max, newest: int | None = None
 ) -> dict[date, int]:
     """Days with a close from constituents, oldest first, each with its last publication: the close, or its review."""
-    sql = """SELECT day, max(publication_id) FROM current_states
-             WHERE index_code = :code AND day BETWEEN :first AND :last GROUP BY day ORDER BY day DESC LIMIT :newest"""
+    # A fixing's gap has a state and no value.
+    sql = """SELECT day, max(publication_id) FROM current_states s
+             WHERE index_code = :code AND day BETWEEN :first AND :last
+               AND EXISTS (
+                   SELECT FROM current_index_values WHERE series = :code AND day = s.day AND at IS NULL OFFSET 0)
+             GROUP BY day ORDER BY day DESC LIMIT :newest"""
     return dict(reversed(rows(connection, sql, code=code, first=first, last=last, newest=newest)))
 
 

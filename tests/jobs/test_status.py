@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from indexcore.definitions import parse
+from indexcore.errors import InputError
 from indexcore.jobs import alerts
 from indexcore.jobs.intake.recording import add_definition, recording
 from indexcore.jobs.operate import scheduled
@@ -14,9 +15,13 @@ from indexcore.jobs.publish import calculate
 from indexcore.jobs.publish.backfill import backfill
 from indexcore.jobs.publish.outcomes import update_alerts
 from indexcore.jobs.publish.restate import restate
+from indexcore.jobs.report.constituents import state_at
+from indexcore.jobs.report.export import export_after_close
 from indexcore.jobs.report.overview import summaries
 from indexcore.jobs.report.status import status
+from indexcore.model import clock
 from indexcore.model import records as r
+from indexcore.store import inputs
 from tests.support import desk
 from tests.support.desk import DAYS, LAST, NOW
 
@@ -126,18 +131,53 @@ def test_a_retired_index_is_neither_late_nor_held(db, cli):
     assert problems(db) == [("late", f"close {DAY}")]
 
 
-def test_a_gap_is_shown_and_a_later_import_fills_it(db, cli):
-    first, gap, last = DAYS[-3:]
+def test_a_calendar_that_has_run_out_hides_and_stops_no_index(furnished):
+    with furnished.snapshot() as connection:
+        beyond = inputs.calendar(connection, "XETR").last_day + 10 * clock.DAY
+    desk.put(furnished, r.Ending("MINI", beyond))
+    now = desk.at(beyond, 12)
+    assert len(summaries(furnished, now, ["MINI", "MIX"])) == 2
+    assert ["MIX"] in scheduled.batches(furnished, "close", moment=now)
 
-    def tape(day):
-        return [
-            r.Trade("GLDRUB_TOM", desk.at(day, 11, n), n, Decimal(8000 + day.day), Decimal(1000), "CETS")
-            for n in range(1, 11)
-        ]
 
+def tape(day):
+    return [
+        r.Trade("GLDRUB_TOM", desk.at(day, 11, n), n, Decimal(8000 + day.day), Decimal(1000), "CETS")
+        for n in range(1, 11)
+    ]
+
+
+@pytest.fixture
+def gap(db):
+    """The day between RUGOLD's two tapes."""
+    first, between, last = DAYS[-3:]
     with recording(db, "import", "tester") as batch:
         add_definition(batch, parse(f'code = "RUGOLD"\nextends = "RUGOLD"\nlaunch.date = {first}'))
-        batch.add([*tape(first), *tape(last)])
+        batch.add(tape(first))
+    desk.put(db, *tape(last))
+    return between
+
+
+def test_a_gap_has_no_files_and_keeps_none_back(db, gap, tmp_path):
+    first, _, last = DAYS[-3:]
+    for through, written in ((gap, [first]), (last, [first, last])):
+        export_after_close(db, "RUGOLD", tmp_path, closes=run(db, "RUGOLD", through).closes)
+        assert sorted(path.name for path in tmp_path.glob("RUGOLD/2*")) == list(map(str, written))
+        with db.snapshot() as connection:
+            assert state_at(connection, "RUGOLD", None).day == written[-1]
+            with pytest.raises(InputError, match=f"no close on {gap}: the last one before it is of {first}"):
+                state_at(connection, "RUGOLD", gap)
+
+
+def test_taking_back_a_gap_alone_can_be_approved(db, gap, cli):
+    run(db, "RUGOLD", gap)
+    assert cli("withdraw", 3, "--reason", "misdated").code == 0
+    assert cli("decide", "approval", "on", "--reason", "policy").code == 0
+    asked = [restate(db, "RUGOLD", gap, actor=who, apply=True, reason="x", retract=True) for who in ("ann", "bob")]
+    assert [each.result for each in asked] == ["requested", "applied"]
+
+
+def test_a_gap_is_shown_and_a_later_import_fills_it(db, gap, cli):
     assert run(db, "RUGOLD").hold is None
     assert problems(db, "RUGOLD") == [("gap", str(gap))]
     assert f"RUGOLD: it has no value on {gap}" in cli("status").out
@@ -153,3 +193,4 @@ def test_trouble_with_the_installation_needs_attention(db, cli):
     alerts.raise_alert(db, alerts.INSTALLATION, "low-disk", "", DAY, "the disk is nearly full")
     result = cli("status")
     assert result.code == 1 and "the disk is nearly full" in result.out
+    assert scheduled.watch(db, NOW).lines == ["the disk is nearly full"]

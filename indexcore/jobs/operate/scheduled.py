@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from indexcore.definitions import BUILT_IN, Versions
 from indexcore.definitions.schema import Fixing, parts_of
 from indexcore.engine.engine import Hold
+from indexcore.engine.outlook import foreseen
 from indexcore.errors import IndexcoreError, StoreError
 from indexcore.feeds.base import Secrets
 from indexcore.jobs import alerts, spans
@@ -91,7 +92,7 @@ def _is_over(connection: Connection, versions: Versions, ending: date, moment: d
     """Its last close falls due after its last day, and may be held for longer."""
     if moscow_day(moment) < ending:
         return False
-    last = inputs.calendar(connection, versions.on(ending - DAY).calendar).on_or_before(ending - DAY)
+    last = foreseen(inputs.calendar(connection, versions.on(ending - DAY).calendar)).on_or_before(ending - DAY)
     close = published.latest(connection, versions.code)
     return last < versions.first.first_calculation or (close is not None and close.day >= last)
 
@@ -218,7 +219,9 @@ def watch(db: Database, now: datetime) -> RunReport:
     """Finds what no run can report: a run that never happened, and a restatement that has fallen due."""
     report = RunReport()
     alert_to_calendar_ends(db, moscow_day(now))
-    for index in status(db, now).indices:
+    current = status(db, now)
+    report.say(*(problem.message for problem in current.problems))
+    for index in current.indices:
         found = {}
         for problem in index.problems:
             report.say(f"{index.code}: {problem.message}")

@@ -108,7 +108,8 @@ def _apply(
         asked = next((request for request in same if request.actor.casefold() != actor.casefold()), None)
         if asked is None:
             if not same:
-                last = max(map(moment_of, redone.old.values or redone.new.values))
+                # A fixing's gap may be all there is.
+                last = max(map(moment_of, redone.old.values or redone.new.values), default=moscow(outcome.first + DAY))
                 comparisons.add_request(
                     connection, code, outcome.first, reason, actor, last, _fingerprint(outcome, last)
                 )

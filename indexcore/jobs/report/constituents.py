@@ -14,7 +14,7 @@ from indexcore.jobs.report import pro_forma
 from indexcore.jobs.report.tables import covers
 from indexcore.model.clock import DAY
 from indexcore.model.results import State
-from indexcore.store import inputs, published, states
+from indexcore.store import inputs, published, reports, states
 from indexcore.store.database import Database
 
 HORIZON = timedelta(days=30)
@@ -36,7 +36,8 @@ class Outlook:
 
 def state_at(connection: Connection, code: str, day: date | None) -> State:
     """After the close of `day`, by default the last one, and after its review if that is done."""
-    state = states.latest(connection, code, through=day or date.max)
+    closed = max(reports.calculated_days(connection, code, last=day or date.max, newest=1), default=None)
+    state = states.latest(connection, code, through=closed) if closed else None
     if state and day in (None, state.day):
         return state
     if state:

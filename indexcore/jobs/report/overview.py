@@ -5,6 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from indexcore.definitions.schema import Definition, Equity, Fixing
+from indexcore.engine.outlook import foreseen
 from indexcore.files.export.performance import change, performance
 from indexcore.jobs.alerts import IDLE
 from indexcore.jobs.report import remedies
@@ -76,7 +77,7 @@ def overview(db: Database, now: datetime, *, search: str = "", offset: int = 0, 
     shown = matching[offset : offset + limit]
     others = [each for each in open_alerts if each.kind != IDLE and each.index_code not in shown]
     texts = _users_texts(db, [each.message for each in others])
-    elsewhere = [(each.index_code, _trouble(each.index_code, remedies.problem_of(each), texts)) for each in others]
+    elsewhere = [(each.index_code, _trouble(each.index_code, Problem.of(each), texts)) for each in others]
     return Overview(demo, len(matching), summaries(db, now, shown), elsewhere)
 
 
@@ -153,7 +154,7 @@ def _summary(
 
 def _next_due(definition: Definition, calendar: Calendar, now: datetime, ends: date | None) -> datetime | None:
     today, schedule = moscow_day(now), definition.schedule
-    for day in calendar.between(today - DAY, min(today + _LONGEST_HOLIDAY, (ends or date.max) - DAY)):
+    for day in foreseen(calendar).between(today - DAY, min(today + _LONGEST_HOLIDAY, (ends or date.max) - DAY)):
         if isinstance(definition, Fixing):
             moments = [moscow(day, definition.due_at)]
         else:

@@ -55,10 +55,6 @@ def for_problem(code: str, problem: Problem, users_texts: Collection[str]) -> li
     return found if is_named else [*found, usual]
 
 
-def problem_of(alert: alerts.Alert) -> Problem:
-    return Problem(alert.kind, alert.subject, alert.day, alert.message, alert.run_url, alert.id)
-
-
 def run_again(code: str, problem: Problem) -> Remedy:
     """It fetches unless the value was held in a run by hand, which may have had only files to go on."""
     by_hand = problem.kind == alerts.HELD and not problem.run_url

@@ -18,6 +18,7 @@ from indexcore.jobs.operate.actions import judgements, uploaded, values
 from indexcore.jobs.operate.actions.work import Report, Work
 from indexcore.jobs.progress import Progress
 from indexcore.jobs.report import remedies
+from indexcore.jobs.report.status import Problem
 from indexcore.model import actions as a
 from indexcore.model.forms import Form, answered, questions
 from indexcore.store import actions, uploads
@@ -112,7 +113,7 @@ def _finish(db: Database, request: Request, report: Report) -> None:
             held = {each.index_code: each for each in stored_alerts.unresolved(connection) if each.kind == alerts.HELD}
             offered = [each.answers.get("index") for each in report.remedies if each.action == a.Backfill.name]
             report.remedies += [
-                remedies.run_again(code, remedies.problem_of(each))
+                remedies.run_again(code, Problem.of(each))
                 for code, each in list(held.items())[:_HELD_SHOWN]
                 if code not in offered
             ]
