@@ -1,4 +1,4 @@
-"""What `status` and the alerts make of doubts, gaps and an index that is retired."""
+"""What `status` and the alerts make of doubts, gaps, lost ticks and an index that is retired."""
 
 from datetime import date
 from decimal import Decimal
@@ -6,14 +6,22 @@ from decimal import Decimal
 import pytest
 
 from indexcore.definitions import parse
+from indexcore.errors import InputError
 from indexcore.jobs import alerts
 from indexcore.jobs.intake.recording import add_definition, recording
+from indexcore.jobs.operate import scheduled
 from indexcore.jobs.prove.verify import verify
 from indexcore.jobs.publish import calculate
 from indexcore.jobs.publish.backfill import backfill
+from indexcore.jobs.publish.outcomes import update_alerts
 from indexcore.jobs.publish.restate import restate
+from indexcore.jobs.report.constituents import state_at
+from indexcore.jobs.report.export import export_after_close
+from indexcore.jobs.report.overview import summaries
 from indexcore.jobs.report.status import status
+from indexcore.model import clock
 from indexcore.model import records as r
+from indexcore.store import inputs
 from tests.support import desk
 from tests.support.desk import DAYS, LAST, NOW
 
@@ -65,6 +73,51 @@ class TestDoubts:
         assert problems(furnished) == [("restatement-due", "")]
 
 
+class TestLostTicks:
+    day = desk.QUOTED_DAYS[0]
+
+    def tick(self, db, *hours, day=day):
+        outcome = calculate.tick(db, "MINI", [desk.at(day, hour) for hour in hours], actor="tester")
+        update_alerts(db, outcome)
+        assert outcome.ticks == len(hours)
+
+    def found(self, db, hour, minute=20, day=day):
+        return summaries(db, desk.at(day, hour, minute), ["MINI"])[0]
+
+    def test_they_are_named_and_alert_once_until_their_command_has_filled_them(self, furnished):
+        def watched(hour):
+            scheduled.watch(furnished, desk.at(self.day, hour, 20))
+            return desk.query(furnished, "SELECT kind, resolved_at IS NULL FROM alerts")
+
+        self.tick(furnished, 11, 14)
+        found = self.found(furnished, 15)
+        (problem,) = found.problems
+        # 09:50 and 10:50 came before its first tick ever.
+        assert (found.state, f"on {self.day} at 12:50, 13:50, and" in problem.message) == ("fresh", True)
+        assert [(each.action, each.answers) for each in problem.remedies] == [
+            ("backfill", {"index": "MINI", "from_": str(self.day), "fetch": "true"})
+        ]
+        assert watched(15) == [("lost-ticks", True)]
+        self.tick(furnished, 15)
+        assert watched(16) == [("lost-ticks", True)]
+        backfill(furnished, "MINI", now=desk.at(self.day, 16, 20), actor="tester", first=self.day)
+        assert watched(16) == [("lost-ticks", False)]
+
+    def test_the_newest_is_only_late_and_an_index_of_closes_loses_none(self, furnished):
+        calculate.advance(furnished, "MINI", DAY, actor="tester")
+        assert self.found(furnished, 15).problems == []
+        self.tick(furnished, 11)
+        assert [each.kind for each in self.found(furnished, 13).problems] == ["late"]
+        late, lost = self.found(furnished, 14).problems
+        assert "13:50 is not published" in late.message and "at 12:50, and" in lost.message
+
+        later = desk.QUOTED_DAYS[1]
+        calculate.advance(furnished, "MINI", desk.REVIEW, actor="tester")
+        assert [each.kind for each in self.found(furnished, 12, day=later).problems] == ["late"]
+        self.tick(furnished, 11, day=later)
+        assert "at 09:50, 10:50, and" in self.found(furnished, 12, day=later).problems[0].message
+
+
 def test_a_retired_index_is_neither_late_nor_held(db, cli):
     desk.furnish(db, desk.market({key: price for key, price in desk.PRICES.items() if key[1] < DAY}))
     assert run(db).hold.day == DAY
@@ -78,18 +131,53 @@ def test_a_retired_index_is_neither_late_nor_held(db, cli):
     assert problems(db) == [("late", f"close {DAY}")]
 
 
-def test_a_gap_is_shown_and_a_later_import_fills_it(db, cli):
-    first, gap, last = DAYS[-3:]
+def test_a_calendar_that_has_run_out_hides_and_stops_no_index(furnished):
+    with furnished.snapshot() as connection:
+        beyond = inputs.calendar(connection, "XETR").last_day + 10 * clock.DAY
+    desk.put(furnished, r.Ending("MINI", beyond))
+    now = desk.at(beyond, 12)
+    assert len(summaries(furnished, now, ["MINI", "MIX"])) == 2
+    assert ["MIX"] in scheduled.batches(furnished, "close", moment=now)
 
-    def tape(day):
-        return [
-            r.Trade("GLDRUB_TOM", desk.at(day, 11, n), n, Decimal(8000 + day.day), Decimal(1000), "CETS")
-            for n in range(1, 11)
-        ]
 
+def tape(day):
+    return [
+        r.Trade("GLDRUB_TOM", desk.at(day, 11, n), n, Decimal(8000 + day.day), Decimal(1000), "CETS")
+        for n in range(1, 11)
+    ]
+
+
+@pytest.fixture
+def gap(db):
+    """The day between RUGOLD's two tapes."""
+    first, between, last = DAYS[-3:]
     with recording(db, "import", "tester") as batch:
         add_definition(batch, parse(f'code = "RUGOLD"\nextends = "RUGOLD"\nlaunch.date = {first}'))
-        batch.add([*tape(first), *tape(last)])
+        batch.add(tape(first))
+    desk.put(db, *tape(last))
+    return between
+
+
+def test_a_gap_has_no_files_and_keeps_none_back(db, gap, tmp_path):
+    first, _, last = DAYS[-3:]
+    for through, written in ((gap, [first]), (last, [first, last])):
+        export_after_close(db, "RUGOLD", tmp_path, closes=run(db, "RUGOLD", through).closes)
+        assert sorted(path.name for path in tmp_path.glob("RUGOLD/2*")) == list(map(str, written))
+        with db.snapshot() as connection:
+            assert state_at(connection, "RUGOLD", None).day == written[-1]
+            with pytest.raises(InputError, match=f"no close on {gap}: the last one before it is of {first}"):
+                state_at(connection, "RUGOLD", gap)
+
+
+def test_taking_back_a_gap_alone_can_be_approved(db, gap, cli):
+    run(db, "RUGOLD", gap)
+    assert cli("withdraw", 3, "--reason", "misdated").code == 0
+    assert cli("decide", "approval", "on", "--reason", "policy").code == 0
+    asked = [restate(db, "RUGOLD", gap, actor=who, apply=True, reason="x", retract=True) for who in ("ann", "bob")]
+    assert [each.result for each in asked] == ["requested", "applied"]
+
+
+def test_a_gap_is_shown_and_a_later_import_fills_it(db, gap, cli):
     assert run(db, "RUGOLD").hold is None
     assert problems(db, "RUGOLD") == [("gap", str(gap))]
     assert f"RUGOLD: it has no value on {gap}" in cli("status").out
@@ -105,3 +193,4 @@ def test_trouble_with_the_installation_needs_attention(db, cli):
     alerts.raise_alert(db, alerts.INSTALLATION, "low-disk", "", DAY, "the disk is nearly full")
     result = cli("status")
     assert result.code == 1 and "the disk is nearly full" in result.out
+    assert scheduled.watch(db, NOW).lines == ["the disk is nearly full"]

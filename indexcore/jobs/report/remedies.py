@@ -22,7 +22,7 @@ _COMMAND = re.compile(OPENING + r"""((?:'[^']*'|"'"|[^`'])*)`""")
 #: Real answers to these are in capitals too, so only some words stand for a blank.
 _IN_CAPITALS = ("index", "id", "venue", "successor", "child", "currency")
 #: These end by themselves, once the value is published or restated.
-_RUN_AGAIN = (alerts.HELD, alerts.LATE, alerts.MISSED_RUN)
+_RUN_AGAIN = (alerts.HELD, alerts.LATE, alerts.MISSED_RUN, alerts.LOST_TICKS)
 _RESTATE = (alerts.RESTATEMENT_DUE, alerts.APPROVAL)
 
 
@@ -53,10 +53,6 @@ def for_problem(code: str, problem: Problem, users_texts: Collection[str]) -> li
         return found
     is_named = any(each.action == usual.action and "accept_stale" not in each.answers for each in found)
     return found if is_named else [*found, usual]
-
-
-def problem_of(alert: alerts.Alert) -> Problem:
-    return Problem(alert.kind, alert.subject, alert.day, alert.message, alert.run_url, alert.id)
 
 
 def run_again(code: str, problem: Problem) -> Remedy:
