@@ -1,6 +1,7 @@
 """Our values beside another publisher's."""
 
 import json
+import zipfile
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -72,11 +73,29 @@ def test_a_gap_counts_on_the_day_it_opens_and_not_when_it_is_inherited_or_closes
         ("DUO", "Date;Index Level\n06.03.2025;1 055,25\n"),
         ("DUO.PRICE", "TRADEDATE,SECID,CLOSE,VALUE\n" + rows("DUO", [f"{each},99" for each in PRICE])),
         ("DUO", "date,index,value\n" + rows("THEIRS", TOTAL) + rows("OTHER", [1])),
+        ("DUO", "Date,Index Name,Index Value\n2025-03-06,DUO,1055.25\n2025-03-07,DUO.PRICE,1050"),
     ],
 )
 def test_equal_values_agree_in_any_usual_layout(cli, duo, write, code, text):
     done = cli("reconcile", code, write("theirs.csv", text), "--tolerance", 0)
     assert (done.code, "all within 0 bp" in done.out) == (0, True), done.err
+
+
+def test_their_id_may_be_our_code_and_mean_another_series(cli, duo, write, tmp_path):
+    """As the exchange's IMOEX is our IMOEX.PRICE."""
+    references = '[{ id = "DUO", series = "PRICE" }, { id = "THEIRS" }]'
+    assert cli("decide", "parameter", "DUO", "reconcile", references, "--date", "2025-03-10", "--reason", "x").code == 0
+    for text, *options in (
+        ("date,secid,close\n" + rows("THEIRS", TOTAL) + rows("DUO", PRICE),),
+        ("date,secid,close\n" + rows("DUO", PRICE),),
+        ("date,secid,close\n" + rows("GROSS", TOTAL), "--rename", "GROSS=DUO"),
+        ("date,index,value\n" + rows("DUO", TOTAL) + rows("DUO.PRICE", PRICE),),
+        ("date,value\n2025-03-06,1055.25",),
+    ):
+        with zipfile.ZipFile(tmp_path / "theirs.zip", "w") as archive:
+            archive.writestr("theirs.csv", text)
+        done = cli("reconcile", "DUO", tmp_path / "theirs.zip", *options)
+        assert (done.code, done.out.count("all within")) == (0, 1 + (text.count("\n") > 6)), done
 
 
 def test_a_gap_is_named_once_with_the_days_events_and_contributors(cli, duo, write):
@@ -106,6 +125,8 @@ def test_another_base_is_told_from_a_gap(cli, duo, write):
         ("date,value\n2024-03-04,1", (), "no day has both"),
         ("date,index,value\n2025-03-04,X,1\n2025-03-04,Y,1", (), "has X, Y, and not DUO"),
         ("date,value\n2025-03-04,1\n2025-03-04,2", (), "has both 1 and 2 on 2025-03-04"),
+        ("date,index,value\n2025-03-04,THEIRS,5\n2025-03-04,DUO,1000", (), "both DUO and THEIRS stand for DUO"),
+        ("Date,Total Return\n2025-03-04,1", (), "only for `import`"),
         ("date,value\n2025-03-04,0", (), "must be above zero"),
         ("date,value\n2025-03-04,1", ("--tolerance", "nan"), "zero or more"),
     ],

@@ -105,14 +105,14 @@ def reconcile(
     if tolerance is not None and not (tolerance.is_finite() and tolerance >= 0):
         raise InputError(f"--tolerance {tolerance} must be a number of basis points, zero or more")
     with db.snapshot() as connection:
-        definition, wanted, notes = inputs.definition(connection, code).latest, code.strip().upper(), []
+        definition, wanted = inputs.definition(connection, code).latest, code.strip().upper()
+        notes: list[str] = []
         named = {series_of(definition, each): each for each in references(definition)}
         if path:
             from indexcore.jobs.prove.reconcile.theirs import read_theirs
 
-            names = {each.id.upper(): series for series, each in named.items()} | {s: s for s in definition.series}
-            theirs, others = read_theirs(path, wanted, names, options or Options())
-            notes += [f"{id} is no series of {definition.code}, and is passed over" for id in others]
+            ids = {each.id.upper(): series for series, each in named.items()}
+            theirs, notes = read_theirs(path, wanted, definition.series, ids, options or Options())
         else:
             theirs = {
                 s: reconciled.closes(connection, r.id) for s, r in named.items() if wanted in (s, definition.code)

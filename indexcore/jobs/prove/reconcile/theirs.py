@@ -1,6 +1,7 @@
 """Another publisher's values from a file, by our series. It is read as a table of prices, in any of its layouts."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -15,35 +16,80 @@ from indexcore.files.inputs import read_paths
 from indexcore.files.options import HEAD_ROWS, Options
 from indexcore.model.observations import Close
 
-_NAMES, _FIGURES = ("index", "series"), ("value", "level", "index value", "index level", "значение")
+Values = dict[date, Decimal]
+_HEADINGS = {
+    "id": ("index", "series", "index code", "index symbol", "index name"),
+    "price": ("value", "level", "index value", "index level", "значение"),
+}
+#: The id of the rows that name no series.
+_UNNAMED = "THE INDEX"
+_COLUMNS = "Its columns should be date,index,value or date,value"
+#: The readers' messages are worded for `import`, which has more options.
+_IMPORT_OPTION = re.compile(r"--(?:column|header|id|kind|stamp|prices|downloaded|timezone|source)\b")
 
 
 def read_theirs(
-    path: Path, series: str, names: Mapping[str, str], options: Options
-) -> tuple[dict[str, dict[date, Decimal]], list[str]]:
-    """With the ids that are none of ours. `names` has the series that each id means; a lone id may mean `series`."""
-    options = replace(options, kind="prices", id=series, columns={**_columns(path, options), **options.columns})
-    found: dict[str, dict[date, Decimal]] = {}
-    for close in (each for each in read_paths([path], options) if isinstance(each, Close)):
+    path: Path, wanted: str, series: Collection[str], references: Mapping[str, str], options: Options
+) -> tuple[dict[str, Values], list[str]]:
+    """With notes. `wanted` is one of the index's `series`, and `references` has the series of each publisher's id."""
+    found = _by_id(path, options)
+    meanings = _meanings(found.keys(), series, references, options) | {_UNNAMED: wanted}
+    is_one_series = "." in wanted
+    if len(found) == 1 and (is_one_series or found.keys().isdisjoint(meanings)):
+        return {wanted: found.popitem()[1]}, []
+    ids: dict[str, str] = {}
+    notes = []
+    for id in sorted(found):
+        if (ours := meanings.get(id)) is None:
+            notes.append(f"{id} is no series of {wanted.partition('.')[0]}, and is passed over")
+        elif is_one_series and ours != wanted:
+            continue
+        elif ids.setdefault(ours, id) != id:
+            raise InputError(f"{path}: both {ids[ours]} and {id} stand for {ours}. Remove one, or give --rename")
+        elif id in series and id != ours:
+            notes.append(f"their {id} is our {ours}, as the definition says. If it is not, give --rename {id}={id}")
+    if not ids:
+        raise InputError(f"{path} has {listed(sorted(found))}, and not {wanted}. Give --rename THEIRS={wanted}")
+    return {ours: found[id] for ours, id in ids.items()}, notes
+
+
+def _meanings(
+    ids: Collection[str], series: Collection[str], references: Mapping[str, str], options: Options
+) -> dict[str, str]:
+    """The exchange's IMOEX is our IMOEX.PRICE. So the definition decides, unless the file speaks in our codes."""
+    renamed = {id.upper() for id in options.rename.values()}
+    is_in_our_codes = any("." in id and id in series and id not in renamed for id in ids)
+    own = {each: each for each in series if is_in_our_codes or each in renamed or each not in references}
+    return {**references, **own}
+
+
+def _by_id(path: Path, options: Options) -> dict[str, Values]:
+    options = replace(options, kind="prices", id=_UNNAMED, columns={**_columns(path, options), **options.columns})
+    try:
+        records = read_paths([path], options)
+    except InputError as error:
+        if _IMPORT_OPTION.search(str(error)):
+            raise InputError(f"{error}. That option is only for `import`. {_COLUMNS}") from None
+        raise
+    found: dict[str, Values] = {}
+    for close in (each for each in records if isinstance(each, Close)):
         if (other := found.setdefault(close.id.upper(), {}).setdefault(close.day, close.price)) != close.price:
-            raise InputError(f"{path}: {close.id} has both {other} and {close.price} on {close.day}. Remove one")
+            whose = "it" if close.id == _UNNAMED else close.id
+            raise InputError(f"{path}: {whose} has both {other} and {close.price} on {close.day}. Remove one")
     if not found:
-        raise InputError(f"{path}: it has no daily values. Its columns should be date,index,value or date,value")
-    if len(found) == 1 and ("." in series or not found.keys() & names):
-        return {series: found.popitem()[1]}, []
-    ours = {names[id]: values for id, values in found.items() if id in names}
-    if not (ours := {name: values for name, values in ours.items() if "." not in series or name == series}):
-        raise InputError(f"{path} has {listed(sorted(found))}, and not {series}. Give --rename THEIRS={series}")
-    return ours, sorted(found.keys() - names)
+        raise InputError(f"{path}: it has no daily values. {_COLUMNS}, with no time of day")
+    return found
 
 
 def _columns(path: Path, options: Options) -> dict[str, str]:
     """The exchange calls turnover `value`, so that heading serves only where no close is given."""
-    sheets = containers.sheets_of(containers.file_at(path), options)
+    packed = containers.file_at(path)
+    members = containers.unpacked(packed)
+    files = [packed] if members is None else [m for m in members if m.name.lower().endswith(containers.SUFFIXES)]
+    sheets = [sheet for file in files for sheet in containers.sheets_of(file, options)]
     keys = {key(cell) for sheet in sheets for _, row in islice(sheet.rows(), HEAD_ROWS) for cell in row}
-    fields = {"id": _NAMES, "price": _FIGURES}
     return {
         name: heading
-        for name, headings in fields.items()
+        for name, headings in _HEADINGS.items()
         if keys.isdisjoint(keys_of(name)) and (heading := next((each for each in headings if key(each) in keys), None))
     }
