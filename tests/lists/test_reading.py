@@ -138,6 +138,16 @@ def test_each_sheet_of_the_exchanges_workbook_is_a_base_up_to_the_next_table(tmp
     ]
 
 
+def test_a_base_among_several_needs_its_date(tmp_path):
+    path = base_workbook(tmp_path, {date(2026, 3, 20): [("AAA", 1, 1, 1)], date(2026, 6, 19): [("BBB", 1, 1, 1)]})
+    book = openpyxl.load_workbook(path)
+    sheet = book["19.06.2026"]
+    sheet.title, sheet["C2"] = "next", "to be announced"
+    book.save(path)
+    with pytest.raises(InputError, match=r"next.*does not say its first date"):
+        list(lists_at([path], Options()))
+
+
 def test_a_bonds_missing_terms_are_assumed_and_named(read):
     found = read(f"ISIN;Coupon;Maturity\n{BOND['IT']};4,1%;30.04.2046\n{BOND['DE']};0;15.08.2052\n")
     (italian, assumed), (german, _) = map(terms_of, found.entries)
@@ -166,8 +176,15 @@ def test_a_bonds_missing_terms_are_assumed_and_named(read):
         (INVESCO.replace("Energy,04/03", "Energy,04/30"), "it has the lists of 2025-04-03 and of 2025-04-30"),
         (INVESCO[:-25], "line 3: it is cut short"),
         (STOXX.splitlines()[0], "the list has no share or bond"),
+        (
+            ISHARES_AMERICAN.replace(",Name,", ",Company,"),
+            "line 5: this looks like iShares holdings, without the column Name",
+        ),
+        (STOXX.replace("20241001;FR", "#REF!;FR"), "line 2: column 'Creation_Date' = '#REF!'"),
+        ("AAA\n#N/A\n", "line 2: it has no ticker"),
+        ("ticker,weight\nAAA,25%\nBBB,75\n", "line 3: column 'weight' = '75': write all weights with a % or all"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_a_doubtful_list_is_refused_with_the_cause(read, text, message):
     with pytest.raises(InputError) as refused:

@@ -3,11 +3,11 @@
 from decimal import Decimal
 
 from indexcore.files.lists.entries import Entry
+from indexcore.files.tables.reference import FREQUENCIES
 from indexcore.model.numbers import plain
 from indexcore.model.reference import BondTerms
 
 _FACE, _OUTSTANDING = Decimal(1000), Decimal(1_000_000)
-_FREQUENCIES = (0, 1, 2, 3, 4, 6, 12)
 
 
 def terms_of(entry: Entry) -> tuple[BondTerms, list[str]]:
@@ -26,7 +26,7 @@ def terms_of(entry: Entry) -> tuple[BondTerms, list[str]]:
     assert terms.coupon_pct is not None
     if not 0 <= terms.coupon_pct <= 100 or min(terms.face, terms.outstanding) <= 0:
         raise ValueError("its coupon must be from 0 to 100 percent, and its face and number above zero")
-    if terms.coupons_per_year not in _FREQUENCIES[bool(terms.coupon_pct) :]:
+    if terms.coupons_per_year not in FREQUENCIES or (terms.coupon_pct and not terms.coupons_per_year):
         raise ValueError(f"it cannot pay {terms.coupons_per_year} coupons a year")
     assumed = [f"{name} {plain(v) if isinstance(v, Decimal) else v}" for name, v in usual.items() if name not in given]
     return terms, [*assumed, "regular coupon periods"]

@@ -32,11 +32,19 @@ class ListLayout:
     #: Said where the list's values are used.
     on_values: str = ""
 
+    @property
+    def telling(self) -> list[str]:
+        return [heading.strip() for heading in self.told_by.split(",") if heading]
+
+    def missing(self, header: Sequence[str]) -> list[str]:
+        keys = set(map(key, header))
+        return [heading for heading in self.telling if key(heading) not in keys]
+
     def positions(self, header: Sequence[str]) -> dict[str, int]:
         """Of each field's column; empty if `header` is not this layout's."""
-        keys = [key(heading) for heading in header]
-        if not all(key(heading) in keys for heading in self.told_by.split(",") if heading):
+        if self.missing(header):
             return {}
+        keys = [key(heading) for heading in header]
         return {
             name: keys.index(found)
             for name, headings in self.columns.items()

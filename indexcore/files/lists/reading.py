@@ -26,7 +26,9 @@ from indexcore.model.numbers import HUNDRED
 
 MAX_ROWS, _MAX_COLUMNS = 50_000, 40
 _NAMES = ("ticker", "isin")
-_FIGURES = ("value", "shares", "free_float", "cap_factor", "weight", "coupon_pct", "face", "outstanding")
+_FIGURES = ("value", "shares", "coupon_pct", "face", "outstanding")
+#: A failed formula, which is no comment.
+_SHEET_ERROR = re.compile(r"#(?:N/A|Н/Д|NV|[\w/]+[!?])")
 #: As in 31.Juli2026 and 5.Okt.2026.
 _GERMAN_DATE = re.compile(r"(\d\d?)\. ?([^\W\d]{3})[^\W\d]*\.? ?(\d{4})")
 _GERMAN_MONTHS = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
@@ -37,8 +39,7 @@ def lists_at(paths: Iterable[str | PathLike[str]], options: Options) -> Iterator
     for packed, _ in containers.files_in(map(Path, paths)):
         for file in containers.unpacked(packed) or [packed]:
             sheets = containers.sheets_of(file, options)
-            found = [each for sheet in sheets if (each := list_in(sheet, options))]
-            if not (found := found or [each for sheet in sheets if (each := list_in(sheet, options, plain=True))]):
+            if not (found := _lists_in(sheets, options) or _lists_in(sheets, options, plain=True)):
                 raise InputError(
                     f"{file.origin}: this is no list of securities. Give the holdings of an iShares, Invesco or SPDR "
                     "fund, a STOXX selection list, the Moscow Exchange's base, or a column headed ticker or isin"
@@ -53,10 +54,18 @@ def imported_lists(sheets: Sequence[Sheet], options: Options) -> list[SecurityLi
     """
     if options.columns or options.header or options.kind not in (None, "universe", "bases"):
         return []
-    found = [each for sheet in sheets if (each := list_in(sheet, options))]
+    found = _lists_in(sheets, options)
     if found or not (options.date or options.index or options.member_of) or any(map(_is_a_table, sheets)):
         return found
-    return [each for sheet in sheets if (each := list_in(sheet, options, plain=True))]
+    return _lists_in(sheets, options, plain=True)
+
+
+def _lists_in(sheets: Sequence[Sheet], options: Options, *, plain: bool = False) -> list[SecurityList]:
+    found = [each for sheet in sheets if (each := _list_in(sheet, options, plain=plain))]
+    # Without their dates, the bases of all the years would be taken for parts of one.
+    if found[1:] and (undated := next((each for each in found if each.layout.is_base and not each.day), None)):
+        raise InputError(f"{undated.origin}: this base does not say its first date. Add it, or pick one with --sheet")
+    return found
 
 
 def _is_a_table(sheet: Sheet) -> bool:
@@ -65,7 +74,7 @@ def _is_a_table(sheet: Sheet) -> bool:
     return is_dated or {"kind", "currency"} <= headings
 
 
-def list_in(sheet: Sheet, options: Options, *, plain: bool = False) -> SecurityList | None:
+def _list_in(sheet: Sheet, options: Options, *, plain: bool) -> SecurityList | None:
     """None if the sheet has no publisher's layout or, with `plain`, no column of tickers or ISINs."""
     head = list(islice(_filled(sheet), HEAD_ROWS))
     # A wide table of prices has thousands of cells, and every import passes here.
@@ -75,10 +84,22 @@ def list_in(sheet: Sheet, options: Options, *, plain: bool = False) -> SecurityL
             columns = layout.positions(header)
             # A title may be "Tickers" or "Code of 1 March", but the table is as wide as its header.
             if columns.keys() & _NAMES and not (len(header) == 1 and any(len(cells) > 1 for _, cells in head)):
+                if plain:
+                    _refuse_an_altered_download(sheet, line, header)
                 return _Reader(sheet, options, layout, columns).read(line, header)
     if plain and head and all(len(cells) == len(head[0][1]) and not any(cells[:-1]) for _, cells in head):
         return _Reader(sheet, options, PLAIN, {"ticker": len(head[0][1]) - 1}).read(0, ())
     return None
+
+
+def _refuse_an_altered_download(sheet: Sheet, line: int, header: Sequence[str]) -> None:
+    """Read as a plain list, its cash and futures would be shares, and its values and ranks would be lost."""
+    for layout in LAYOUTS:
+        if len(layout.telling) > 3 and len(missing := layout.missing(header)) == 1:
+            raise InputError(
+                f"{sheet.origin}, {sheet.unit} {line}: this looks like {layout.name}, without the column {missing[0]}. "
+                "Give the file as it was downloaded, or keep only a plain list's columns"
+            )
 
 
 def _filled(sheet: Sheet) -> Iterator[Row]:
@@ -95,6 +116,7 @@ class _Reader:
     def __init__(self, sheet: Sheet, options: Options, layout: ListLayout, columns: dict[str, int]) -> None:
         self._sheet, self._options, self._layout, self._columns = sheet, options, layout, columns
         self._table: list[Row] = []
+        self._weights_in_percent: set[bool] = set()
         self._numbers = Numbers(
             options.decimal,
             layout.decimal_mark or sheet.usual_mark,
@@ -107,6 +129,7 @@ class _Reader:
             **dict.fromkeys(("class", "sector", "country"), lambda text: layout.words.get(text) or free_text(text)),
             "free_float": self._fraction,
             "cap_factor": self._fraction,
+            "weight": self._weight,
             "fund": lambda text: key(text).upper(),
             "currency": currency_code,
             "date": self._day,
@@ -125,7 +148,7 @@ class _Reader:
             except (Unfit, ValueError) as why:
                 # What a publisher adds to a list is passed over. A user's own rows are all meant.
                 if self._layout is PLAIN or isinstance(why, ValueError):
-                    raise self._refusal(line, f"{shown(symbol)}: {why}") from None
+                    raise self._refusal(line, f"{shown(symbol)}: {why}" if symbol else str(why)) from None
                 found.passed_over.append((symbol, row.get("name", ""), str(why)))
                 continue
             if id := self._options.rename.get(entry.id) or self._options.rename.get(symbol):
@@ -147,7 +170,8 @@ class _Reader:
         around, is_over = [], False
         for line, cells in _filled(self._sheet):
             is_header = [*map(key, cells)] == [*map(key, header)]
-            is_remark = cells[0].startswith("#") or self._is_prose(cells, len(header))
+            is_comment = cells[0].startswith("#") and not _SHEET_ERROR.fullmatch(cells[0])
+            is_remark = is_comment or self._is_prose(cells, len(header))
             if line <= header_line or is_over or is_remark or is_header:
                 around.append((line, cells))
                 is_over = is_over or (self._layout.is_base and is_header and bool(self._table))
@@ -203,6 +227,13 @@ class _Reader:
         if not 0 < value <= 1:
             raise ValueError("must be above 0 and at most 1, or a percentage with its sign")
         return value
+
+    def _weight(self, text: str) -> Decimal:
+        """Weights are scaled to their sum, so any one unit serves."""
+        self._weights_in_percent.add(text.endswith("%"))
+        if len(self._weights_in_percent) > 1:
+            raise ValueError("write all weights with a % or all without")
+        return self._number(text)
 
     def _count(self, text: str) -> int:
         value = self._numbers.read(text)

@@ -39,7 +39,7 @@ DAY_COUNTS = {name: name for name in get_args(DayCount)} | {
 }
 _AGENCIES = {"S&P": "S&P", "Standard & Poor's": "S&P", "Fitch": "Fitch", "Moody's": "Moody's", "Moody": "Moody's"}
 _SECTORS = {"government": "government", "sovereign": "government", "corporate": "corporate"}
-_FREQUENCIES = (0, 1, 2, 3, 4, 6, 12)
+FREQUENCIES = (0, 1, 2, 3, 4, 6, 12)
 
 
 def venue_code(text: str) -> str:
@@ -126,8 +126,8 @@ def _implied_last_coupon(terms: BondTerms) -> date | None:
 
 def _fault_in(terms: BondTerms) -> tuple[str, str] | None:
     """The field that makes no sense, and why."""
-    if terms.coupons_per_year not in (None, *_FREQUENCIES):
-        return "coupons_per_year", f"must be one of {', '.join(map(str, _FREQUENCIES))}"
+    if terms.coupons_per_year not in (None, *FREQUENCIES):
+        return "coupons_per_year", f"must be one of {', '.join(map(str, FREQUENCIES))}"
     if terms.coupon_pct is not None and not terms.maturity:
         return "maturity", "is needed with coupon_pct. For a vendor's accrued interest, leave coupon_pct empty"
     if terms.coupon_pct:
