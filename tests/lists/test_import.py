@@ -66,6 +66,14 @@ def test_prices_of_the_same_command_may_name_a_lists_shares(cli, db, write):
     assert [each.id for each in stored(db, r.Close)] == ["SAP.DE"]
 
 
+def test_a_list_keeps_the_share_counts_of_its_days_snapshot(cli, db, write):
+    counted = write("a.csv", "ticker,shares,free_float,cap_factor\nAAA,100,0.5,1")
+    succeed(cli("import", counted, "--date", "2023-04-06"))
+    succeed(cli("import", write("b.txt", "AAA"), "--date", "2023-04-06", "--member-of", "NDX"))
+    (row,) = stored(db, r.UniverseRow)
+    assert (row.member_of, row.shares, row.free_float, row.cap_factor) == ("NDX", 100, 0.5, 1)
+
+
 def test_two_lists_of_one_day_keep_each_others_membership(cli, db, write):
     succeed(cli("import", write("a.txt", "AAA\nBBB"), "--date", "2023-04-06", "--member-of", "NDX"))
     succeed(cli("import", write("b.csv", ISHARES_AMERICAN), "--member-of", "SPX"))

@@ -97,9 +97,7 @@ def _stage(batch: Batch, found: Inputs, now: datetime) -> list[str]:
 
 def _stage_lists(batch: Batch, found: Inputs, known: Known, now: datetime) -> None:
     if found.lists:
-        from indexcore.jobs.intake.launch.reviews import Purpose, stage_lists  # Only lists need the rules of selection.
+        from indexcore.jobs.intake.launch.reviews import stage_lists  # Only lists need the rules of selection.
 
-        options = found.options
-        purpose = Purpose(options.date, options.index, options.member_of, options.kind)
-        found.notes += stage_lists(batch, found.lists, purpose, moscow_day(now))
+        found.notes += stage_lists(batch, found.lists, found.options, moscow_day(now))
         known.add(batch.staged_records(Instrument))

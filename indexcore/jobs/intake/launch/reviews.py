@@ -1,7 +1,7 @@
 """Lists in an import: a snapshot for later reviews, or with an index its next base."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 from indexcore.definitions import Versions, from_version
@@ -9,6 +9,7 @@ from indexcore.definitions.schema import Bond, Equity
 from indexcore.engine.review_days import ReviewDays
 from indexcore.errors import InputError
 from indexcore.files.lists import SecurityList
+from indexcore.files.options import Options
 from indexcore.jobs.intake.launch.catalogue import Catalogue, calendar_of
 from indexcore.jobs.intake.launch.choosing import choose, entries_of, lines_on, parts_with_bases, settle_kinds
 from indexcore.jobs.intake.launch.picks import Picks
@@ -21,17 +22,7 @@ from indexcore.store import inputs, states
 from indexcore.store.batches import Batch
 
 
-@dataclass(frozen=True)
-class Purpose:
-    """The options of `indexcore import` that say what lists are for."""
-
-    day: date | None = None
-    index: str | None = None
-    member_of: str | None = None
-    kind: str | None = None
-
-
-def stage_lists(batch: Batch, lists: Sequence[SecurityList], options: Purpose, today: date) -> list[str]:
+def stage_lists(batch: Batch, lists: Sequence[SecurityList], options: Options, today: date) -> list[str]:
     """Returns remarks for the user. Instruments that the batch has already count as stored."""
     catalogue, given = Catalogue(batch.connection), batch.staged_records(Instrument)
     catalogue.add(given)
@@ -50,7 +41,7 @@ def stage_lists(batch: Batch, lists: Sequence[SecurityList], options: Purpose, t
     for found in lists:
         if found.layout.is_base or options.kind == "bases" or not entries_of([found], "share"):
             raise InputError(f"{found.origin}: this list makes a base. Say whose with --index CODE")
-        if (day := options.day or found.day) is None:
+        if (day := options.date or found.day) is None:
             raise InputError(f"{found.origin}: the list does not say its date. Give --date")
         rows += [row_of(each, day, found.member_of) for each in entries_of([found], "share")]
     staged = {each.id for each in given}
@@ -60,7 +51,7 @@ def stage_lists(batch: Batch, lists: Sequence[SecurityList], options: Purpose, t
 
 
 def _for_an_index(
-    batch: Batch, lists: Sequence[SecurityList], options: Purpose, catalogue: Catalogue, today: date
+    batch: Batch, lists: Sequence[SecurityList], options: Options, catalogue: Catalogue, today: date
 ) -> Picks:
     """A selection gets its snapshot and picks at the review, with its buffer. Anything else is the agent's base."""
     assert options.index
@@ -72,12 +63,12 @@ def _for_an_index(
     state = states.latest(connection, versions.code)
     baskets = [each.basket for each in state.series.values() if each.basket] if state else []
     review = ReviewDays(parts[0].review, calendar).after(state.day - DAY * (not state.reviewed) if state else today)
-    picks = Picks(options.day or review or today, calendar, {}, whole=options.kind == "bases")
+    picks = Picks(options.date or review or today, calendar, {}, whole=options.kind == "bases")
     is_dated = all(each.layout.is_base and each.day for each in lists)
-    if is_dated and not options.day:
+    if is_dated and not options.date:
         days = [base_day(picks, each) for each in lists]
         picks.day = min((day for day in days if day > versions.first.first_calculation), default=max(days))
-    lists = [each if is_dated else replace(each, day=options.day or each.day or today) for each in lists]
+    lists = [each if is_dated else replace(each, day=options.date or each.day or today) for each in lists]
     decided = inputs.read(connection, DecidedBase, "series = ANY(:parts)", parts=[each.code for each in parts])
     coming = [each for each in decided if state is None or each.day >= state.day]
     current = {id for each in baskets for id in each.members} | {id for each in coming for id in each.members}
@@ -86,7 +77,7 @@ def _for_an_index(
         raise InputError(f"{lists[0].origin}: {options.index} holds no security of this list's kind")
     if picks.universe:
         picks.bases = [each for each in picks.bases if _is_of_bonds(each.series, parts)]
-    if picks.bases and not (options.day or review or is_dated):
+    if picks.bases and not (options.date or review or is_dated):
         raise InputError(f"{versions.code} has no scheduled review. Give --date, from whose close the base holds")
     return picks
 

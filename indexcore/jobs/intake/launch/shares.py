@@ -151,7 +151,7 @@ def _dated_bases(picks: Picks, part: Equity, lists: Sequence[SecurityList]) -> N
     reason = f"it is in the base of {dated[start].day}"
     _take(picks, part, {each.id: (each, reason) for each in picks.admitted(_shares(dated[start]))})
     for day in sorted(day for day in dated if day > start):
-        add_base(picks, part, day, [each for each in _shares(dated[day]) if each.id not in picks.barred])
+        _add_base(picks, part, day, [each for each in _shares(dated[day]) if each.id not in picks.barred])
         picks.notes.append(f"{dated[day].origin} is stored as the base from the close of {day}")
 
 
@@ -163,10 +163,10 @@ def base_day(picks: Picks, found: SecurityList) -> date:
 def _take(picks: Picks, part: Equity, members: dict[str, tuple[Entry, str]]) -> None:
     for entry, reason in members.values():
         picks.take(part.code, entry, reason)
-    add_base(picks, part, picks.day, [entry for entry, _ in members.values()])
+    _add_base(picks, part, picks.day, [entry for entry, _ in members.values()])
 
 
-def add_base(picks: Picks, part: Equity, day: date, members: Sequence[Entry]) -> None:
+def _add_base(picks: Picks, part: Equity, day: date, members: Sequence[Entry]) -> None:
     members = sorted(members, key=lambda each: each.id)
     if not members:
         raise InputError(f"no share is left for {part.code}")

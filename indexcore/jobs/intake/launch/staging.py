@@ -8,6 +8,8 @@ from indexcore.model.reference import UniverseRow
 from indexcore.store import inputs
 from indexcore.store.batches import Batch
 
+_FACTS = ("industry", "free_float_cap", "shares", "free_float", "cap_factor")
+
 
 def stage(batch: Batch, picks: Picks, without: Collection[str] = ()) -> None:
     """`without` are instruments that the batch has already."""
@@ -26,8 +28,7 @@ def stage_universe(batch: Batch, rows: Sequence[UniverseRow]) -> None:
             row = replace(
                 row,
                 member_of=" ".join(sorted({*was.member_of.split(), *row.member_of.split()})),
-                industry=row.industry or was.industry,
-                free_float_cap=row.free_float_cap or was.free_float_cap,
+                **{name: getattr(row, name) or getattr(was, name) for name in _FACTS},
             )
         merged[key] = old[key] = row
     batch.add(merged.values())
