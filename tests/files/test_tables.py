@@ -188,3 +188,12 @@ def test_a_bar_gives_a_price_as_of_its_end(folder, header, rows):
 def test_the_close_of_a_week_or_a_month_is_not_taken_for_its_first_days(folder, text):
     assert "longer than a day" in folder.refusal(text)
     assert folder.read(text, stamp="end")[0] == r.Close("A", DAY, D(5))
+
+
+def test_a_failed_look_up_does_not_redeem_a_whole_bond(folder):
+    assert "field amount = '#N/A'" in folder.refusal("id,date,amount\nB,2024-03-01,#N/A", kind="redemptions")
+
+
+def test_a_cancelled_trade_sets_no_rate(folder):
+    text = "time,id,trade_no,price,quantity\n2024-03-01 10:00,USD/RUB,1,90,5\n2024-03-01 10:00,USD/RUB,2,9,0"
+    assert folder.read(text, kind="trades") == [r.RateQuote("USD/RUB", TEN, D(90), "moex")]

@@ -93,6 +93,7 @@ def redemptions(cells: Cells) -> Block:
         Redemption,
         id=cells.ids(kind="bond"),
         day=cells.days(),
-        amount=cells.optional_numbers("amount", zero=True),
+        # Empty is the whole bond, so a mark such as #N/A must not pass for it.
+        amount=cells.read("amount", lambda text: cells.number(text, zero=True), None),
         price_pct=[HUNDRED if price is None else price for price in prices],
     )

@@ -82,7 +82,8 @@ def trades(chunks: Iterable[Cells]) -> Iterator[Block]:
         for cells, ids, is_pair in split_by_subject(chunk, "id"):
             if is_pair:
                 cells.note(f"trades in a currency pair are stored as its {MOEX} rate, the last of each moment")
-                for part, pairs, _ in split_by_subject(on_main_board(cells), "id"):
+                standing = on_main_board(cells.without(cells.zero("quantity"), "left out: cancelled"))
+                for part, pairs, _ in split_by_subject(standing, "id"):
                     yield from rates.add(part, pairs)
                 continue
             yield (block := _trades(cells, ids, numbering))
