@@ -22,6 +22,8 @@ _INHERITED_BY_PARTS = ("currency", "calendar", "chain", "review", "countries", "
 _REPLACED_WHOLE = ("countries", "targets")
 _UNION_TAGS = {*KINDS, "members", "largest"}
 _MAX_DEPTH = 20
+#: Of days or minutes. More would run off the calendar.
+_LONGEST_SPAN = 100_000
 _PROBLEMS = {
     "extra_forbidden": "is not a known field",
     "missing": "is required",
@@ -176,6 +178,7 @@ def _validated(fields: Fields) -> Definition:
         path = [str(step) for step in first["loc"] if step not in _UNION_TAGS and "[" not in str(step)]
         raise _Fault(path, _problem(first), None if isinstance(first["input"], dict) else first["input"]) from None
     _check_whole(definition)
+    _check_spans(definition.model_dump(by_alias=True))
     return definition
 
 
@@ -192,6 +195,12 @@ def _problem(error: Mapping[str, Any]) -> str:
 def _check_whole(definition: Definition) -> None:
     if "." in definition.code:
         raise _Fault(["code"], "cannot have a dot, which marks a series of an index", definition.code)
+    for name, variant in definition.variants.items():
+        for country in variant.withholding if isinstance(variant.withholding, dict) else ():
+            if not re.fullmatch("[A-Z]{2}|default", country):
+                raise _Fault(["variants", name, "withholding"], f"{country!r} is not a country's code, such as US")
+    if len({each.series for each in definition.reconcile}) < len(definition.reconcile):
+        raise _Fault(["reconcile"], "has two ids for one series. Keep one, or give each its `series`")
     for part in (definition, *parts_of(definition)):
         launch = part.launch
         levelled = part.first_level or (launch and launch.coefficients and isinstance(part, Composite))
@@ -214,6 +223,15 @@ def _check_whole(definition: Definition) -> None:
         for name, is_unused in unused.items():
             if is_unused and getattr(launch, name):
                 raise _Fault(["launch", name], f"has no meaning for {part.code}, whose kind is {part.kind}")
+
+
+def _check_spans(fields: Fields, path: tuple[str, ...] = ()) -> None:
+    """Not in the schema, which must go on reading every definition that is stored."""
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            _check_spans(value, (*path, name))
+        elif isinstance(value, int) and value > _LONGEST_SPAN and re.search("_days|_minutes", name):
+            raise _Fault([*path, name], f"must be {_LONGEST_SPAN:,} at most", value)
 
 
 def _described(fault: _Fault) -> str:

@@ -86,6 +86,10 @@ def test_each_day_has_the_version_in_force_on_it():
         (f"{child_of('GOLD')}start.first_calculation = 1989-01-01", "first_calculation cannot be before"),
         (f"{child_of('TECHUS')}limits = [{{ weight = 0.1 }}, {{ weight = 0.2 }}]", "line 3: field limits"),
         (f"{child_of('AWTEUR')}parts.LONG.limits = [{{ weight = 0.2 }}]", "set limits on the composite"),
+        (f"{OWN}variants.NET.withholding = {{ us = 0.3, default = 0 }}\n{LAUNCH}", "'us' is not a country's code"),
+        (f"{OWN}reconcile = [{{ id = 'A' }}, {{ id = 'B' }}]\n{LAUNCH}", "line 5: field reconcile: has two"),
+        (f"{OWN}staleness.quote_minutes = 99999999999999\n{LAUNCH}", "line 5: field staleness.quote_minutes = 9"),
+        (f"{child_of('AWTEUR')}parts.SHORT.selection.max_days_to_maturity = 9999999", "must be 100,000 at most"),
     ],
 )
 def test_a_bad_definition_is_refused_with_its_file_line_field_and_value(text, message):
