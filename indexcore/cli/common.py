@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from indexcore.files.export.formats import csv_text
 from indexcore.model import dates
 from indexcore.model.clock import MOSCOW
 from indexcore.model.json_data import jsonable
 from indexcore.model.numbers import HUNDRED, plain, rounded
-from indexcore.model.text import DEMO_NOTICE, printable, spreadsheet_safe
+from indexcore.model.text import DEMO_NOTICE, printable
 
 if TYPE_CHECKING:
     from indexcore.store.database import Database
@@ -130,7 +131,7 @@ def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: 
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(
-            [cell(each) if isinstance(each, Decimal) else spreadsheet_safe(cell(each)) for each in row] for row in rows
+            [cell(each) if isinstance(each, Decimal) else csv_text(cell(each)) for each in row] for row in rows
         )
     else:
         _print_table(header, list(rows))

@@ -70,7 +70,7 @@ def test_the_notice_has_the_old_and_new_values_and_the_cause(calculated, cli):
     old = desk.closes(calculated, "MINI")[DAY]
     desk.put(calculated, WRONG_PRICE)
     assert "needs a reason" in cli("restate", "MINI", "--from", DAY, "--apply").err
-    assert cli("restate", "MINI", "--from", DAY, "--apply", "--reason", "=bad print").code == 0
+    assert cli("restate", "MINI", "--from", DAY, "--apply", "--reason", "=bad print;=1").code == 0
     first = json.loads(cli("notices", "MINI", "--format", "json").out)[0]
     new = desk.closes(calculated, "MINI")[DAY]
     assert [first[key] for key in ("index", "date", "old", "new", "cause")] == [
@@ -78,9 +78,9 @@ def test_the_notice_has_the_old_and_new_values_and_the_cause(calculated, cli):
         str(DAY),
         str(old),
         str(new),
-        "=bad print",
+        "=bad print;=1",
     ]
-    assert "'=bad print" in cli("notices", "MINI", "--format", "csv").out
+    assert "'=bad print;'=1" in cli("notices", "MINI", "--format", "csv").out
     assert "restated" in cli("values", "MINI", "--from", DAY, "--to", DAY).out
     versions = """SELECT value, superseded_at IS NULL FROM published.level_versions
                   WHERE series = 'MINI' AND date = :day AND time IS NULL ORDER BY version"""

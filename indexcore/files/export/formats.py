@@ -40,10 +40,12 @@ def to_csv(table: Table) -> bytes:
 
 
 def _csv_cell(cell: object) -> str:
-    if not isinstance(cell, str | tuple):
-        return as_text(cell)
-    # A spreadsheet in a Russian or German locale splits lines at semicolons, so a cell can also start after one.
-    return ";".join(map(_inert, as_text(cell).split(";")))
+    return csv_text(as_text(cell)) if isinstance(cell, str | tuple) else as_text(cell)
+
+
+def csv_text(text: str) -> str:
+    """A spreadsheet in a Russian or German locale splits lines at semicolons, so a cell can also start after one."""
+    return ";".join(map(_inert, text.split(";")))
 
 
 def _inert(text: str) -> str:
