@@ -60,12 +60,13 @@ class Adjustment:
 
     @property
     def rename(self) -> Reorganisation | None:
-        return next((each for each in self.releases if each.outcome == "renamed"), None)
+        return next((each for each in self.releases if each.outcome == "renamed"), None) if self.releases else None
 
     @property
     def shares(self) -> Decimal:
         """What one share turns into."""
-        return prod((each.new_per_old for each in self.splits), start=self._stated_ratio or ONE)
+        stated = self._stated_ratio if self.releases else None
+        return prod([each.new_per_old for each in self.splits], start=stated or ONE)
 
     @property
     def _stated_ratio(self) -> Decimal | None:
@@ -75,8 +76,10 @@ class Adjustment:
     @property
     def stated_price(self) -> Decimal | None:
         """The operator's word on its price afterwards."""
+        if not self.releases or not self.becomes:
+            return None
         prices = (each.successor_price if each.outcome == "renamed" else each.price for each in self.releases)
-        return next(filter(None, prices), None) if self.becomes else None
+        return next(filter(None, prices), None)
 
     @property
     def arrivals(self) -> list[Reorganisation]:
@@ -97,6 +100,8 @@ class Adjustment:
 
     def _contradiction(self) -> str:
         """What the terms alone show. Those that take a price to see are found when it is adjusted."""
+        if self.is_split_alone:
+            return ""
         if faults := [each.fault() for each in self.releases if each.unused_terms()]:
             return f"the release of {self.id} on {self.day} is unclear: {faults[0]}. Decide it again, or {WITHDRAW}"
         outcomes = sorted(str(each.outcome) for each in self.releases)
@@ -134,13 +139,13 @@ class Adjustments:
         self._timeline = Timeline((found[key] for key in sorted(found)), attrgetter("day"))
         #: By the id that the security has afterwards.
         self._leading_to: dict[str, list[Adjustment]] = {}
-        #: Of the adjustments that an id goes into or comes out of.
+        #: Of the adjustments that name an id.
         self._days: dict[str, list[date]] = {}
         #: Releases that bring in another security, by its id.
         self._bringing: dict[str, list[Reorganisation]] = {}
         for adjustment in self._timeline.items:
             adjustment.conflict = adjustment._contradiction()
-            for id in {adjustment.id, adjustment.becomes or adjustment.id}:
+            for id in {adjustment.id, *(each.successor for each in adjustment.releases)}:
                 self._days.setdefault(id, []).append(adjustment.day)
             if adjustment.becomes:
                 self._leading_to.setdefault(adjustment.becomes, []).append(adjustment)
@@ -152,10 +157,10 @@ class Adjustments:
     def between(self, after: date, through: date) -> Sequence[Adjustment]:
         return self._timeline.between(after, through)
 
-    def may_touch(self, id: str, *days: date) -> bool:
-        """False if the security keeps its id and its shares from the first of the days to the last."""
+    def may_touch(self, id: str, after: date, through: date) -> bool:
+        """False if no event of these days changes the security, or hands it out."""
         own = self._days.get(id)
-        return own is not None and bisect_right(own, min(days)) < bisect_right(own, max(days))
+        return own is not None and bisect_right(own, after) < bisect_right(own, through)
 
     def leading_to(self, id: str, after: date, through: date) -> list[Adjustment]:
         """Those that leave a security with this id, oldest first."""

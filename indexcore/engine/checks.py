@@ -195,17 +195,15 @@ class LastCheck:
                 received = each.shares * after(each.becomes) if each.becomes else ZERO
                 received += sum((before(got.successor) * (got.successor_ratio or ONE) for got in each.arrivals), ZERO)
                 self._terms(each, received / before(each.id))
-        was: Iterable[tuple[str, Decimal]] = zip(old.members, old.coefficients, strict=True)
-        now: Iterable[tuple[str, Decimal]] = zip(new.members, new.coefficients, strict=True)
+        was: Sequence[int] = range(len(old.members))
+        now: Sequence[int] = range(len(new.members))
         if old.divisor == new.divisor and old.members == new.members:
             # The members that had an event or a new coefficient then tell the whole story.
-            changed = list(map(is_not, old.coefficients, new.coefficients))
-            for each in adjustments:
-                changed[old.members.index(each.id)] = True
-            was, now = compress(was, changed), compress(now, changed)
+            changed = set(compress(was, map(is_not, old.coefficients, new.coefficients)))
+            was = now = sorted(changed.union(old.members.index(each.id) for each in adjustments))
         levels = [
-            sum((price(id) * q for id, q in held), ZERO) / divisor
-            for price, held, divisor in ((before, was, old.divisor), (after, now, new.divisor))
+            sum((price(basket.members[place]) * basket.coefficients[place] for place in places), ZERO) / divisor
+            for price, basket, places, divisor in ((before, old, was, old.divisor), (after, new, now, new.divisor))
         ]
         if abs(levels[1] - levels[0]) > self._slack(max(levels), new.divisor):
             raise Held(

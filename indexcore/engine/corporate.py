@@ -1,6 +1,6 @@
 """Corporate events that change an equity basket before the day's trading (TECHUS 3.3; AWTEUR 3.4)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import groupby
@@ -16,9 +16,9 @@ from indexcore.model.numbers import ONE, ZERO
 from indexcore.model.results import Basket
 
 
-def in_turn(adjustments: Sequence[Adjustment], members: Iterable[str]) -> list[Adjustment]:
+def in_turn(adjustments: Sequence[Adjustment], members: Container[str]) -> list[Adjustment]:
     """Those of one day that reach a holder of `members`. One that hands out a share precedes that share's own."""
-    held, waiting, ordered = set(members), list(adjustments), []
+    held, waiting, ordered = {each.id for each in adjustments if each.id in members}, list(adjustments), []
     while due := [each for each in waiting if each.id in held]:
         handed_out = {release.successor for each in due for release in each.arrivals}
         ordered.append(next((each for each in due if each.id not in handed_out), due[0]))
@@ -63,13 +63,12 @@ class _Opening:
     def adjusted(self, day: date, adjustments: Sequence[Adjustment], basket: Basket) -> Basket:
         assert basket.divisor
         growth = {each.id: self._growth(each) for each in adjustments}
-        held = self._exchanged(adjustments, growth, basket.members, basket.coefficients)
-        if not held:
+        members, coefficients = self._exchanged(adjustments, growth, basket.members, basket.coefficients)
+        if not members:
             raise Held(f"{self._index.code} has no member left on {day}: decide a new base")
-        members = basket.members if held.keys() == set(basket.members) else tuple(sorted(held))
-        by_price = self._weighting == "price"
-        coefficients = (ONE,) * len(members) if by_price else tuple(map(held.__getitem__, members))
-        counts = basket.quantities and self._exchanged(adjustments, growth, basket.members, basket.quantities)
+        if by_price := self._weighting == "price":
+            coefficients = (ONE,) * len(members)
+        counts = basket.quantities and self._exchanged(adjustments, growth, basket.members, basket.quantities)[1]
         joining = [release.successor for each in adjustments for release in each.arrivals]
         self._index.pricer.admit(self._step, [self._marks.on_the_eve(id, day) for id in joining])
         divisor = basket.divisor
@@ -81,7 +80,7 @@ class _Opening:
             divisor = rebased_divisor(divisor, before, after, self._precision.divisor)
         for each in adjustments:
             self._report(each, old_divisor=basket.divisor, divisor=divisor)
-        return Basket("equity", members, coefficients, divisor, tuple(counts[id] for id in members) if counts else ())
+        return Basket("equity", members, coefficients, divisor, counts)
 
     def _growth(self, adjustment: Adjustment) -> Decimal:
         """Rights that are worth taking up add shares under capitalisation weights, and otherwise keep the weight."""
@@ -96,11 +95,13 @@ class _Opening:
         self,
         adjustments: Sequence[Adjustment],
         growth: dict[str, Decimal],
-        members: Sequence[str],
-        numbers: Sequence[Decimal],
-    ) -> dict[str, Decimal]:
+        members: tuple[str, ...],
+        numbers: tuple[Decimal, ...],
+    ) -> tuple[tuple[str, ...], tuple[Decimal, ...]]:
         """Replaces each share with what its holders receive."""
-        held, places = dict(zip(members, numbers, strict=True)), self._precision.share_coefficient
+        named = {id for each in adjustments for id in (each.id, *(release.successor for release in each.releases))}
+        touched = {id: members.index(id) for id in named if id in members}
+        held, places = {id: numbers[place] for id, place in touched.items()}, self._precision.share_coefficient
         adjusted: list[tuple[str, Decimal]] = []
         for each in adjustments:
             number = held.pop(each.id)
@@ -111,7 +112,13 @@ class _Opening:
                 adjusted.append((each.becomes, split_coefficient(number, each.shares * growth[each.id], places)))
         for id, number in adjusted:
             held[id] = held.get(id, ZERO) + number
-        return held
+        if held.keys() != touched.keys():
+            held |= {id: number for id, number in zip(members, numbers, strict=True) if id not in touched}
+            return tuple(sorted(held)), tuple(held[id] for id in sorted(held))
+        after = list(numbers)
+        for id, place in touched.items():
+            after[place] = held[id]
+        return members, tuple(after)
 
     def _report(self, adjustment: Adjustment, **divisors: Decimal) -> None:
         def note(kind: str, id: str, **detail: object) -> None:

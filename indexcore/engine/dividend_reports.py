@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import combinations
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from indexcore.model.numbers import ZERO, plain
 from indexcore.model.observations import OPERATOR_RANK, Dividend
 
 SPECIAL = "special"
+_NEAR = timedelta(SAME_EVENT_DAYS)
 Reports = Sequence[Report[Dividend]]
 
 
@@ -53,7 +54,7 @@ def clusters(days: Sequence[date]) -> Iterator[list[int]]:
     """Runs of reports by their place in `days`, each near the one before. Nothing outside a run bears on it."""
     run: list[int] = []
     for place in sorted(range(len(days)), key=days.__getitem__):
-        if run and (days[place] - days[run[-1]]).days > SAME_EVENT_DAYS:
+        if run and days[place] - days[run[-1]] > _NEAR:
             yield run
             run = []
         run.append(place)

@@ -1,7 +1,7 @@
 """A security stays itself through a change of ticker, ISIN, venue or currency. Each change is a `renamed` release."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -37,6 +37,11 @@ class Identities:
             for id in (rename.id, rename.successor):
                 if security not in self._bearers.setdefault(id, []):
                     self._bearers[id].append(security)
+
+    @property
+    def renamed(self) -> Set[str]:
+        """Every id that a security has taken or given up."""
+        return self._bearers.keys()
 
     def _bearer(self, id: str, day: date) -> _Security | None:
         """An id that one security gave up may pass to another."""

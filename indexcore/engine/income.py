@@ -1,6 +1,6 @@
 """Dividends as the index receives them: each once, on its day, whatever the vendors reported."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -56,17 +56,13 @@ class Incomes:
 
     def __init__(self, definition: Equity, market: Market, rules_on: RulesOn | None = None) -> None:
         self._market, self._calendar = market, definition.calendar
+        self._renamed = market.identities.renamed
         self._rules_on = rules_on or (lambda _: definition)
         #: Many shares go ex on one day.
         self._dates: dict[tuple[str, date | None, date | None, bool], _Dates] = {}
 
     def of(self, id: str) -> Iterator[Income]:
-        market, identities = self._market, self._market.identities
-        names, securities = identities.names(id), dict[str, list[Dividend]]()
-        for _, each in sorted(pair for name in names for pair in market.dividend_reports.get(name, ())):
-            last_id = identities.id_on(each.id, date.max, _day_of(each)) if len(names) > 1 else id
-            securities.setdefault(last_id, []).append(each)
-        for versions in securities.values():
+        for versions in self._securities(id):
             dated = [(each, self._dated(each)) for each in resolver.with_record_dates(versions)]
             days = resolver.days_meant([(each, when.ex_date) for each, when in dated])
             for cluster in resolver.clusters(days):
@@ -75,7 +71,19 @@ class Incomes:
                     continue
                 dividend, when = dated[cluster[0]]
                 if dividend.amount:
-                    yield self._income(max(when.due, dividend.known_on or when.due), dividend, when)
+                    yield self._income(
+                        max(when.due, dividend.known_on) if dividend.known_on else when.due, dividend, when
+                    )
+
+    def _securities(self, id: str) -> Iterable[list[Dividend]]:
+        """The reports in the order of recording, apart for each security that has borne one of its ids."""
+        reports, identities = self._market.dividend_reports, self._market.identities
+        if id not in self._renamed:
+            return [[each for _, each in reports.get(id, ())]]
+        securities: dict[str, list[Dividend]] = {}
+        for _, each in sorted(pair for name in identities.names(id) for pair in reports.get(name, ())):
+            securities.setdefault(identities.id_on(each.id, date.max, _day_of(each)), []).append(each)
+        return securities.values()
 
     def payouts(self) -> Iterator[Payout]:
         """The special dividends of all shares, where the rules take them off the price."""
@@ -83,7 +91,7 @@ class Incomes:
         special = {
             market.identities.names(id)
             for id, reports in market.dividend_reports.items()
-            if any(resolver.is_special(each) for _, each in reports)
+            if any(resolver.is_special(each) for _, each in reports if each.special or each.label)
         }
         for names in sorted(special):
             for each in self.of(names[0]):
@@ -120,15 +128,16 @@ class Incomes:
             yield from paid
 
     def _income(self, day: date, dividend: Dividend, when: _Dates) -> Income:
-        market = self._market
-        id = market.identities.id_on(dividend.id, day, when.ex_date)
-        currency = dividend.currency or market.instrument(dividend.id).currency
-        adjusts = when.adjusts and day == when.ex_date
-        return Income(day, id, dividend.amount, currency, when.ex_date, dividend.source, adjusts)
+        id, market, ex_date = dividend.id, self._market, when.ex_date
+        currency = dividend.currency or market.instrument(id).currency
+        if id in self._renamed:
+            id = market.identities.id_on(id, day, ex_date)
+        return Income(day, id, dividend.amount, currency, ex_date, dividend.source, when.adjusts and day == ex_date)
 
     def _dated(self, dividend: Dividend) -> _Dates:
-        market, day = self._market, _day_of(dividend)
-        id = market.identities.id_on(dividend.id, day)
+        id, market = dividend.id, self._market
+        if id in self._renamed:
+            id = market.identities.id_on(id, _day_of(dividend))
         venue = market.instrument(id).venue or self._calendar
         key = (venue, dividend.ex_date, dividend.record_date, resolver.is_special(dividend))
         found = self._dates.get(key)

@@ -149,6 +149,11 @@ class Market:
         return found
 
     @cached_property
+    def stoppable(self) -> set[str]:
+        """Those with a suspension or a freeze at some time."""
+        return {*self.suspensions, *self.reorganisations}
+
+    @cached_property
     def releases(self) -> Timeline[r.Reorganisation]:
         released = [
             each for id in sorted(self.reorganisations) for each in self.reorganisations[id] if each.released_on

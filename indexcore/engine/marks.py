@@ -22,6 +22,7 @@ from indexcore.model.observations import FILE_RANK, OPERATOR, OPERATOR_RANK, Quo
 from indexcore.model.working import Conversion, Mark, MarkState
 
 _TIME = attrgetter("time")
+_EVER = datetime.min.replace(tzinfo=UTC)
 
 
 class Marks:
@@ -35,7 +36,9 @@ class Marks:
         self._quotes: dict[str, list[Quote]] = {}
         #: By tick, in UTC as the stored times are: comparing across zones takes far longer.
         self._windows: dict[View, tuple[datetime, datetime]] = {}
-        self._trading: dict[tuple[str, View], tuple[datetime, datetime] | None] = {}
+        self._fresh: dict[tuple[str, datetime | None], datetime] = {}
+        self._venues: dict[str, Calendar] = {}
+        self._stoppable = market.stoppable
 
     def of(self, id: str, view: View) -> Mark:
         found = self.find(id, view)
@@ -46,22 +49,23 @@ class Marks:
         return found
 
     def find(self, id: str, view: View) -> Mark | None:
-        if stopped := self._stopped(id, view.day):
-            last = self._carried(id, view.day, view.closes_through)
-            return last and last._replace(state=stopped)
-        closes, day = self._market.closes, view.day
-        if view.closes_through == day and (price := closes.on(day).get(id)) is not None:
+        day, at, through = view
+        if id in self._stoppable and (stopped := self._stopped(id, day)):
+            last = self._carried(id, day, through)
+            return last and last.in_state(stopped)
+        closes = self._market.closes
+        if through == day and (price := closes.on(day).get(id)) is not None:
             return Mark(id, price, "traded", *closes.origin(day, id), day)
-        venue = self._market.venue_calendar(id, self._calendar)
-        if view.at and (quote := self._last_trade(id, view)):
-            state: MarkState = "stale" if self._is_overdue(venue, view, quote) else "traded"
+        venue = self._venues.get(id) or self._venue(id)
+        if at and (quote := self._last_trade(id, view)):
+            state: MarkState = "stale" if quote.time < self._fresh_from(venue, view) else "traded"
             return Mark(id, quote.price, state, quote.source, quote.rank, quote.time)
-        mark = self._carried(id, view.day, view.closes_through)
+        mark = self._carried(id, day, through)
         if mark is None:
             return None
-        if self._has_missed_a_close(id, mark.observed, view, venue) or self._is_overdue(venue, view, None):
-            return mark._replace(state="stale")
-        return mark
+        expected = venue.on_or_before(through)
+        has_missed_a_close = mark.observed < expected and not (id in self._stoppable and self._stopped(id, expected))
+        return mark.in_state("stale") if has_missed_a_close or (at and self.should_have_traded(id, view)) else mark
 
     def on_the_eve(self, id: str, day: date) -> Mark:
         """The price that the events of `day` start from: the share's own last close, whether or not the index had one.
@@ -76,23 +80,23 @@ class Marks:
         return own or self.of(id, View.close(eve))
 
     def should_have_traded(self, id: str, view: View) -> bool:
-        return self._is_overdue(self._market.venue_calendar(id, self._calendar), view, None)
+        return self._fresh_from(self._venue(id), view) > _EVER
 
-    def _is_overdue(self, venue: Calendar, view: View, quote: Quote | None) -> bool:
-        """At a tick: the venue has traded for too long since this quote, or since it opened."""
-        if view.at is None:
-            return False
-        if (key := (venue.sessions.venue, view)) not in self._trading:
-            hours = venue.hours(view.day)
-            self._trading[key] = hours and (hours[0].astimezone(UTC), min(view.at, hours[1]).astimezone(UTC))
-        if (trading := self._trading[key]) is None:
-            return False
-        opens, until = trading
-        return until - (max(opens, quote.time) if quote else opens) > self._patience
+    def _venue(self, id: str) -> Calendar:
+        if id not in self._venues:
+            self._venues[id] = self._market.venue_calendar(id, self._calendar)
+        return self._venues[id]
 
-    def _has_missed_a_close(self, id: str, observed: date, view: View, venue: Calendar) -> bool:
-        expected = venue.on_or_before(view.closes_through)
-        return observed < expected and not self._stopped(id, expected)
+    def _fresh_from(self, venue: Calendar, view: View) -> datetime:
+        """At a tick, an earlier quote is overdue. None is until the venue has traded for long enough that day."""
+        key = (venue.sessions.venue, view.at)
+        if (since := self._fresh.get(key)) is None:
+            since = _EVER
+            if view.at and (hours := venue.hours(view.day)):
+                oldest = min(view.at, hours[1]).astimezone(UTC) - self._patience
+                since = oldest if oldest > hours[0] else _EVER
+            self._fresh[key] = since
+        return since
 
     def _last_trade(self, id: str, view: View) -> Quote | None:
         """Trades from before the last close was calculated are older news than that close."""
@@ -106,21 +110,28 @@ class Marks:
         return quotes[place - 1] if place and quotes[place - 1].time >= window[0] else None
 
     def _carried(self, id: str, day: date, closes_through: date) -> Mark | None:
-        """The last close, adjusted for all that happened since (TECHUS 3.3.2). Prints in a suspension are no closes."""
+        """The last close, adjusted for all that happened since (TECHUS 3.3.2)."""
         closes = self._market.closes
         observed = closes.last_day(id, closes_through)
-        while observed and closes.origin(observed, id).rank != OPERATOR_RANK and self._stopped(id, observed):
+        while observed and id in self._stoppable and self._is_void(id, observed):
             observed = closes.last_day(id, observed - DAY)
-        own = self.adjustments.leading_to(id, observed or date.min, day)
-        brought = [each for each in self.adjustments.bringing(id, observed or date.min, day) if each.successor_price]
-        if brought and (brought_on := brought[-1].released_on) and not (own and own[-1].day >= brought_on):
-            return _passed_on(self.on_the_eve(id, brought_on))
-        if own:
-            return self._after(own[-1], closes_through)
+        if self.adjustments.may_touch(id, observed or date.min, day):
+            own = self.adjustments.leading_to(id, observed or date.min, day)
+            brought = [
+                each for each in self.adjustments.bringing(id, observed or date.min, day) if each.successor_price
+            ]
+            if brought and (brought_on := brought[-1].released_on) and not (own and own[-1].day >= brought_on):
+                return _passed_on(self.on_the_eve(id, brought_on))
+            if own:
+                return self._after(own[-1], closes_through)
         if observed is None:
             return None
         state: MarkState = "traded" if observed == day else "last-close"
         return Mark(id, closes.prices[observed][id], state, *closes.origin(observed, id), observed)
+
+    def _is_void(self, id: str, day: date) -> bool:
+        """Prints in a suspension are no closes, unless an operator gave them."""
+        return self._market.closes.origin(day, id).rank != OPERATOR_RANK and self._stopped(id, day) is not None
 
     def _after(self, adjustment: Adjustment, closes_through: date) -> Mark | None:
         id, day = adjustment.becomes or adjustment.id, adjustment.day
@@ -197,7 +208,7 @@ class Marks:
 
 def _passed_on(mark: Mark) -> Mark:
     """The eve's price, on a later day."""
-    return mark if mark.state == "reference" else mark._replace(state="last-close")
+    return mark if mark.state == "reference" else mark.in_state("last-close")
 
 
 def _refuse_a_split_that_stands_for(adjustment: Adjustment, event: str, *factors: Decimal) -> None:

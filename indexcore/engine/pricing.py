@@ -130,7 +130,7 @@ class Pricer:
             if (currency := market.instrument(id).currency) != self._currency:
                 foreign.setdefault(currency, []).append(place)
         places = {id: place for place, id in enumerate(members)}
-        stoppable = tuple(places[id] for id in members if id in market.suspensions or id in market.reorganisations)
+        stoppable = tuple(places[id] for id in members if id in market.stoppable)
         return _Layout(members, places, stoppable, foreign)
 
     def judge_prices(self, step: Step, prices: Prices, amounts: Sequence[Decimal], total: Decimal) -> Quality:

@@ -1,7 +1,9 @@
 """Which exchange rate converts a price at a given moment."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from datetime import date, datetime
+from operator import itemgetter
 from typing import NamedTuple
 
 from indexcore.definitions.schema import Common, in_force
@@ -25,7 +27,7 @@ class _Series:
     """Rates by the day on which each serves. Of one day's, the last given is the best."""
 
     def __init__(self, dated: list[tuple[date, Rate]]) -> None:
-        self._dated = sorted(dated, key=lambda pair: pair[0])
+        self._dated = sorted(dated, key=itemgetter(0))
         self._days = [day for day, _ in self._dated]
         self.on = dict(self._dated)
 
@@ -143,7 +145,9 @@ class Rates:
         """An override replaces the rate that served its close, for as long as that rate would have served."""
         if (one, other) not in self._pairs:
             rates = self._market.of(Rate, currencies(f"{one}/{other}"))
-            by_role = {name: [each for each in rates if role(each.source) == name] for name in (OPERATOR, MOEX, CBR)}
+            by_role = defaultdict[str, list[Rate]](list)
+            for each in rates:
+                by_role[role(each.source)].append(each)
             overrides, exchange = ({each.day: each for each in by_role[name]} for name in (OPERATOR, MOEX))
             official = [(each.day, each) for each in by_role[CBR]]
             for day, override in overrides.items():

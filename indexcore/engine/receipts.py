@@ -80,18 +80,22 @@ class Receipts:
     def _are_small(self, incomes: Sequence[Income], before: Prices) -> bool:
         """And plainly so, with no rate or rename to work through."""
         places, instruments = self._pricer.places, self._market.instruments
-        for _, id, amount, currency, *_ in incomes:
-            place = places.get(id)
-            if place is None or currency != instruments[id].currency or amount >= LARGE_DIVIDEND * before.quoted[place]:
+        for income in incomes:
+            place = places.get(income.id)
+            if place is None or income.currency != instruments[income.id].currency:
+                return False
+            if income.amount >= LARGE_DIVIDEND * before.quoted[place]:
                 return False
         return True
 
     def _per_share(self, incomes: Sequence[Income], day: date) -> Iterator[tuple[Income, int, Decimal]]:
         """Those that are for a member, each with its place and the amount for one share of `day`."""
-        places, id_on = self._pricer.places, self._market.identities.id_on
+        places, id_on, may_touch = self._pricer.places, self._market.identities.id_on, self._adjustments.may_touch
         for income in incomes:
             id, amount, ex_date = income.id, income.amount, income.ex_date
-            if self._adjustments.may_touch(id, income.day, ex_date, day):
+            # It counts between the last close and `day`, or went ex then.
+            first, last = (income.day, ex_date) if income.day < ex_date else (ex_date, income.day)
+            if may_touch(id, first, last if last > day else day):
                 id = id_on(id, day, income.day)
                 shares = self._adjustments.shares(id, day, ex_date)
                 amount *= shares

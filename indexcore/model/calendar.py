@@ -35,7 +35,7 @@ class Calendar:
     corrections: Mapping[date, bool] = field(default_factory=dict)
 
     def _pattern(self, day: date) -> str:
-        offset = (day - self.sessions.first_day).days
+        offset = day.toordinal() - self.sessions.first_day.toordinal()
         if 0 <= offset < len(self.sessions.days):
             return self.sessions.days[offset]
         if not self.covers(day):
@@ -69,8 +69,16 @@ class Calendar:
         starts = range(max(len(days) - 364, 0), len(days))[:7]
         return {(first + start) % 7: mode(days[start::7]) for start in starts}
 
+    @cached_property
+    def _is_open(self) -> dict[date, bool]:
+        """The corrections, and each day that has been asked about."""
+        return dict(self.corrections)
+
     def is_open(self, day: date) -> bool:
-        return self.corrections[day] if day in self.corrections else self._pattern(day) != CLOSED
+        found = self._is_open.get(day)
+        if found is None:
+            found = self._is_open[day] = self._pattern(day) != CLOSED
+        return found
 
     def shift(self, day: date, sessions: int) -> date:
         """The trading day that many after `day`, or before it if negative. `day` itself need not be one."""

@@ -30,6 +30,9 @@ class Mark(NamedTuple):
     #: And then this was taken off, for spin-offs, rights and special dividends.
     cut: Decimal = ZERO
 
+    def in_state(self, state: MarkState) -> "Mark":
+        return Mark._make((self.id, self.price, state, *self[3:]))
+
 
 class RateUsed(NamedTuple):
     pair: str
