@@ -29,6 +29,8 @@ from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, STANDARD_INSTRUMEN
 from indexcore.model.results import Output
 from indexcore.model.text import printable
 
+_WITH_A_CURRENCY = (r.Instrument, r.Dividend)
+
 
 class InputWarning(UserWarning):
     """What `indexcore import` would warn of."""
@@ -115,7 +117,7 @@ def _definition(given: str | PathLike[str]) -> Definition:
 
 def _venues(index: Definition, records: Iterable[r.Record]) -> list[str]:
     """Only those that the index can need, since a calendar takes a quarter of a second to build."""
-    given = [each for each in records if isinstance(each, r.Instrument | r.Dividend)]
+    given = [each for each in records if isinstance(each, _WITH_A_CURRENCY)]
     named = to_version(index).body
     instruments = [each for each in STANDARD_INSTRUMENTS if f'"{each.id}"' in named]
     instruments += [each for each in given if isinstance(each, r.Instrument)]

@@ -84,7 +84,7 @@ def as_sheet(frame: pd.DataFrame, name: str) -> Sheet:
 
 def as_texts(column: "pd.Series[Any]", *, are_days: bool | None = None) -> list[str]:
     """Each distinct value is written once, except among objects: equal decimals may differ in digits."""
-    if column.dtype == np.float64 and len(column) <= _TOP_ROWS:
+    if len(column) <= _TOP_ROWS and column.dtype == np.float64:
         return list(map(as_text, column.tolist()))
     if column.dtype == object:
         return ["" if absent else as_text(cell) for cell, absent in zip(column.tolist(), column.isna(), strict=True)]
@@ -122,8 +122,8 @@ def _widened(floats: NDArray[Any]) -> NDArray[Any]:
 
 def _are_days(moments: Any) -> bool:
     """pandas has no type for a day, and uses midnight."""
-    stamps = pd.DatetimeIndex(pd.unique(moments)).dropna()
-    return bool((stamps == stamps.normalize()).all())
+    stamps = pd.DatetimeIndex(moments).dropna().tz_localize(None).to_numpy()
+    return bool((stamps == stamps.astype("datetime64[D]")).all())
 
 
 def _is_one_a_day(moments: Any) -> bool:

@@ -4,10 +4,9 @@ Each distinct date and id goes through the reader of files, and the prices are c
 unusual, faults included, is left to that reader.
 """
 
-from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
-from itertools import chain, islice, repeat
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexcore.api.frames import as_floats, as_texts
+from indexcore.api.grid import Grid, GridRow
 from indexcore.engine.closes import Closes, Origin
 from indexcore.errors import InputError
 from indexcore.files.inputs import read_rows
@@ -30,8 +30,6 @@ from indexcore.model.observations import FILE, Close
 #: Within these a float's 15 digits fit the limits on a number, and a whole number keeps all of its own.
 _LEAST, _MOST = 1e-9, 1e15
 _PLACES = 9
-#: Few enough to stay in the processor's cache.
-_PRICES_AT_A_TIME = 2000
 #: Before every calendar, so that an id is judged by itself.
 _ANY_DAY = "1900-01-01"
 
@@ -73,21 +71,16 @@ def plain_closes(
         return None
     rows, warnings = _on_trading_days(rows, days, ids, TradingDays(known, now))
     codes, distinct = pd.factorize(rows.prices)
-    decimals, names = as_decimals(distinct), np.array(ids, dtype=object)
-
-    def pairs(start: int, size: int = _PRICES_AT_A_TIME) -> Iterator[tuple[str, Decimal]]:
-        some = slice(start, start + size)
-        return zip(names[rows.name_codes[some]].tolist(), decimals[codes[some]].tolist(), strict=True)
-
-    warnings += [LOOK_ADJUSTED] * look_adjusted([price for id, price in pairs(0, SAMPLE) if known.is_share(id)])
+    grid = Grid(len(days), ids, decimals := as_decimals(distinct))
+    grid.put(rows.date_codes, rows.name_codes, codes)
+    counts = np.count_nonzero(grid.cells, axis=1)
+    if counts.sum() < len(codes):
+        return None
+    sample = zip(rows.name_codes[:SAMPLE].tolist(), decimals[codes[:SAMPLE]].tolist(), strict=True)
+    warnings += [LOOK_ADJUSTED] * look_adjusted([price for name, price in sample if known.is_share(ids[name])])
     closes, origin = Closes(), Origin(options.source or FILE)
-    in_order = chain.from_iterable(map(pairs, range(0, len(codes), _PRICES_AT_A_TIME)))
-    for day, count in zip(days, np.bincount(rows.date_codes, minlength=len(days)).tolist(), strict=True):
-        prices = dict(islice(in_order, count))
-        if len(prices) < count:
-            return None
-        if prices:
-            closes.add(day, prices, origin)
+    for row in np.flatnonzero(counts).tolist():
+        closes.add(days[row], GridRow(grid, row), origin)
     return closes, [f"prices: {each}" for each in warnings]
 
 
@@ -126,8 +119,7 @@ def _long(frame: pd.DataFrame, layout: Layout) -> _Rows | None:
     (date_codes, dates), (name_codes, names) = (pd.factorize(frame.iloc[:, places[each]]) for each in ("date", "id"))
     if min(date_codes.min(), name_codes.min()) < 0:
         return None
-    order = np.argsort(date_codes, kind="stable") if (np.diff(date_codes) < 0).any() else slice(None)
-    return _Rows(pd.Series(dates), as_texts(pd.Series(names)), date_codes[order], name_codes[order], prices[order, 0])
+    return _Rows(pd.Series(dates), as_texts(pd.Series(names)), date_codes, name_codes, prices[:, 0])
 
 
 def _days(dates: "pd.Series[Any]", options: Options) -> list[date] | None:

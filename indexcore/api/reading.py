@@ -121,6 +121,8 @@ def _each_once(kind: type, records: list[Any], options: Options) -> list[Any]:
     table = stored.TABLES[kind].for_files()
     names = [name for name in table.fields if re.search(rf"\b{name}\b", " ".join(table.key))]
     key = _COMPUTED_KEYS.get(kind) or attrgetter(*names)
+    if len(set(map(key, records))) == len(records):
+        return records
     seen: dict[object, Any] = {}
     for record in reversed(records) if options.duplicates == "last" else records:
         first = seen.setdefault(key(record), record)

@@ -50,8 +50,9 @@ Line = TypeVar("Line", bound=Dated)
 def in_force(lines: tuple[Line, ...], day: date) -> Line | None:
     found, since = None, date.min
     for line in lines:
-        if since <= (line.since or date.min) <= day:
-            found, since = line, line.since or date.min
+        start = line.since or date.min
+        if since <= start <= day:
+            found, since = line, start
     return found
 
 

@@ -1,5 +1,6 @@
 """Closing prices by day, with the winner among sources and corrections already picked."""
 
+from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -16,20 +17,30 @@ class Origin(NamedTuple):
     rank: int = FILE_RANK
 
 
+class Row(Mapping[str, Decimal]):
+    """One day's closes, from a source that can give many at once."""
+
+    @abstractmethod
+    def pick(self, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
+        """As `Closes.pick`."""
+
+
 class Closes:
     def __init__(self) -> None:
-        self.prices: dict[date, dict[str, Decimal]] = {}
+        self.prices: dict[date, dict[str, Decimal] | Row] = {}
         #: One origin for the whole day where there is only one, which is the usual case and the fast one.
         self.origins: dict[date, Origin | dict[str, Origin]] = {}
         self._days: list[date] = []
         self._searched: dict[str, tuple[date, date | None]] = {}
 
-    def add(self, day: date, prices: dict[str, Decimal], origin: Origin) -> None:
+    def add(self, day: date, prices: dict[str, Decimal] | Row, origin: Origin) -> None:
         """Call in the order of recording, and before any look-up. `prices` is kept, not copied."""
         known = self.prices.get(day)
         if known is None:
             self.prices[day], self.origins[day] = prices, origin
             return
+        if not isinstance(known, dict):
+            known = self.prices[day] = dict(known)
         origins = self.origins[day]
         if origins == origin:
             known.update(prices)
@@ -47,11 +58,13 @@ class Closes:
     def on(self, day: date) -> Mapping[str, Decimal]:
         return self.prices.get(day, {})
 
-    def row(self, day: date | None, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
+    def pick(self, day: date | None, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
         """The day's close of each id, and the places of those that have none, which are given as zero."""
         prices = self.prices.get(day) if day else None
-        if not prices:
+        if prices is None:
             return [ZERO] * len(ids), list(range(len(ids)))
+        if not isinstance(prices, dict):
+            return prices.pick(ids)
         row: list[Decimal] = []
         gaps: list[int] = []
         lookups = map(prices.__getitem__, ids)

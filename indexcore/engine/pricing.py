@@ -102,7 +102,7 @@ class Pricer:
                 layout._replace(members=members) if members == layout.members else self._lay_out(members)
             )
             self.places = layout.places
-        quoted, gaps = self.market.closes.row(view.day if view.closes_through == view.day else None, members)
+        quoted, gaps = self.market.closes.pick(view.day if view.closes_through == view.day else None, members)
         marks = {}
         for place in sorted({*gaps, *layout.stoppable}) if layout.stoppable else gaps:
             marks[place] = mark = self.marks.of(members[place], view)

@@ -65,7 +65,8 @@ class Receipts:
 
     def gone_ex(self, step: Step, before: Prices, *, if_any_is_large: bool) -> dict[str, Decimal]:
         """What should have come off each member's price since the last close, in its own currency."""
-        incomes, paid = self._by_ex_date.between(step.previous, step.day), dict[str, Decimal]()
+        incomes = self._by_ex_date.between(step.previous, step.day)
+        paid: dict[str, Decimal] = {}
         if not incomes or (if_any_is_large and self._are_small(incomes, before)):
             return paid
         for income, place, amount in self._per_share(incomes, step.day):
