@@ -1,6 +1,7 @@
 """Closes that stay in an array until the engine asks. A dictionary for each day would take longer than its sum."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from itertools import compress
 from typing import Any
@@ -11,6 +12,16 @@ from numpy.typing import NDArray
 from indexcore.engine.closes import Row
 from indexcore.model.numbers import ZERO
 
+_CELLS_AT_A_TIME = 2000
+
+
+@dataclass(slots=True)
+class _Picked:
+    ids: Sequence[str]
+    rows: range
+    prices: list[list[Decimal]]
+    gaps: list[list[int]]
+
 
 class Grid:
     """A row for each day and a column for each id. A cell is 0 for no price, or the number of one among `prices`."""
@@ -20,31 +31,41 @@ class Grid:
         # The last column stays empty, and stands for every other id.
         self.cells = np.zeros((days, len(ids) + 1), np.int32)
         self.prices = np.concatenate([np.array([ZERO]), prices])
-        self._picked: tuple[Sequence[str], NDArray[Any]] = ((), np.zeros(0, np.intp))
+        self._ahead = _Picked((), range(0), [], [])
 
     def put(self, rows: NDArray[Any], columns: NDArray[Any], places: NDArray[Any]) -> None:
         """`places` are those of the prices."""
         self.cells[rows, columns] = places + 1
 
-    def columns_of(self, ids: Sequence[str]) -> NDArray[Any]:
-        if ids is not self._picked[0]:
-            self._picked = ids, np.array([self.columns.get(id, -1) for id in ids], np.intp)
-        return self._picked[1]
+    def pick(self, row: int, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
+        """The engine asks for the same members day after day, so the next days are picked at the same time."""
+        ahead = self._ahead
+        if ids is not ahead.ids or row not in ahead.rows:
+            rows = range(row, row + 1 + _CELLS_AT_A_TIME // (len(ids) + 1))
+            if ids is not ahead.ids:
+                self._picked_columns = np.array([self.columns.get(id, -1) for id in ids], np.intp)
+            cells = self.cells[rows.start : rows.stop, self._picked_columns]
+            ahead = self._ahead = _Picked(ids, rows, self.prices[cells].tolist(), [[] for _ in rows])
+            for offset, place in np.argwhere(cells == 0).tolist():
+                ahead.gaps[offset].append(place)
+        offset = row - ahead.rows.start
+        return ahead.prices[offset].copy(), ahead.gaps[offset]
 
 
 class GridRow(Row):
+    __slots__ = ("_grid", "_row")
+
     def __init__(self, grid: Grid, row: int) -> None:
-        self._grid, self._cells = grid, grid.cells[row]
+        self._grid, self._row = grid, row
 
     def pick(self, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
-        cells = self._cells[self._grid.columns_of(ids)]
-        return self._grid.prices[cells].tolist(), (cells == 0).nonzero()[0].tolist()
+        return self._grid.pick(self._row, ids)
 
     def __contains__(self, id: Any) -> bool:
-        return bool(self._cells.item(self._grid.columns.get(id, -1)))
+        return bool(self._grid.cells.item(self._row, self._grid.columns.get(id, -1)))
 
     def get(self, id: str, default: Any = None) -> Any:
-        return self._grid.prices.item(self._cells.item(self._grid.columns.get(id, -1))) or default
+        return self._grid.prices.item(self._grid.cells.item(self._row, self._grid.columns.get(id, -1))) or default
 
     def __getitem__(self, id: str) -> Decimal:
         price: Decimal | None = self.get(id)
@@ -53,7 +74,7 @@ class GridRow(Row):
         return price
 
     def __iter__(self) -> Iterator[str]:
-        return compress(self._grid.columns, self._cells.tolist())
+        return compress(self._grid.columns, self._grid.cells[self._row].tolist())
 
     def __len__(self) -> int:
-        return int(np.count_nonzero(self._cells))
+        return int(np.count_nonzero(self._grid.cells[self._row]))

@@ -20,6 +20,8 @@ class Origin(NamedTuple):
 class Row(Mapping[str, Decimal]):
     """One day's closes, from a source that can give many at once."""
 
+    __slots__ = ()
+
     @abstractmethod
     def pick(self, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
         """As `Closes.pick`."""
