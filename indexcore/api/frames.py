@@ -92,11 +92,21 @@ def as_texts(column: "pd.Series[Any]", *, are_days: bool | None = None) -> list[
     values: Any = distinct
     write: Callable[[Any], str] = as_text
     if column.dtype.kind == "M" and (_are_days(distinct) if are_days is None else are_days):
-        values, write = pd.DatetimeIndex(values).tz_localize(None).to_numpy().astype("datetime64[D]"), str
+        values, write = _dates_of(values), str
     elif _is_narrow(column.dtype):
         values = _widened(column.dropna().drop_duplicates().to_numpy(str(column.dtype).lower()))
     texts: list[str] = np.array([*map(write, values.tolist()), ""], dtype=object)[codes].tolist()
     return texts
+
+
+def as_days(column: "pd.Series[Any]") -> list[date] | None:
+    """None unless it holds pandas' own dates, with no time of day and no gap."""
+    days = _dates_of(column).tolist() if column.dtype.kind == "M" and _are_days(column) else []
+    return days if set(map(type, days)) == {date} else None
+
+
+def _dates_of(moments: Any) -> NDArray[Any]:
+    return pd.DatetimeIndex(moments).tz_localize(None).to_numpy().astype("datetime64[D]")
 
 
 def as_floats(frame: pd.DataFrame) -> NDArray[Any] | None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from indexcore.api.frames import as_floats, as_texts
+from indexcore.api.frames import as_days, as_floats, as_texts
 from indexcore.api.grid import Grid, GridRow
 from indexcore.engine.closes import Closes, Origin
 from indexcore.errors import InputError
@@ -123,12 +123,10 @@ def _long(frame: pd.DataFrame, layout: Layout) -> _Rows | None:
 
 
 def _days(dates: "pd.Series[Any]", options: Options) -> list[date] | None:
-    texts = as_texts(dates)
-    if dates.dtype.kind == "M" and set(map(len, texts)) == {len(_ANY_DAY)} and len(set(texts)) == len(texts):
+    if (days := as_days(dates)) and len(set(days)) == len(days):
         # Of pandas' own dates, only the first and the last can be out of range.
-        ends = [(text, "X", "1") for text in {min(texts), max(texts)}]
-        return _read(ends, "day", options, None) and list(map(date.fromisoformat, texts))
-    return _read([(text, "X", "1") for text in texts], "day", options, None)
+        return _read([(str(day), "X", "1") for day in {min(days), max(days)}], "day", options, None) and days
+    return _read([(text, "X", "1") for text in as_texts(dates)], "day", options, None)
 
 
 def _read(rows: list[tuple[str, str, str]], field: str, options: Options, known: Known | None) -> list[Any] | None:

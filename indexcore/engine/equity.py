@@ -1,6 +1,7 @@
 """An equity index: its price level and its total return."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from operator import attrgetter, mul
@@ -152,7 +153,7 @@ class EquityCalculator(Calculator[Equity]):
             assert id
             opening, place = self.pricer.priced(id, View(step.day, None, step.previous)), members.index(id)
             quoted[place], converted[place] = opening.mark.price, opening.price
-        return last._replace(quoted=quoted, converted=converted)
+        return replace(last, quoted=quoted, converted=converted)
 
     def _checked(self, step: Step, quality: Quality, before: Prices, prices: Prices) -> Quality:
         """Looks at the members that moved far, and at those that a dividend should have moved far."""

@@ -1,6 +1,7 @@
 """Dividends as the index receives them: each once, on its day, whatever the vendors reported."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -40,7 +41,8 @@ class Income(NamedTuple):
         return self.source in FOR_EVALUATION
 
 
-class _Dates(NamedTuple):
+@dataclass(slots=True)
+class _Dates:
     due: date
     ex_date: date
     adjusts: bool

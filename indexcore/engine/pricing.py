@@ -1,6 +1,7 @@
 """Prices of a whole basket in the index's currency, and the verdict on their quality."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -35,7 +36,8 @@ class Priced(NamedTuple):
         return Holding(self.mark.id, coefficient, value, weight, self.mark, self.currency, self.conversion)
 
 
-class Prices(NamedTuple):
+@dataclass(slots=True)
+class Prices:
     """A basket's members at one moment. Most have a plain close of the day, and for those no `Mark` is made."""
 
     members: tuple[str, ...]
@@ -49,7 +51,8 @@ class Prices(NamedTuple):
     conversions: Mapping[str, Conversion]
 
 
-class _Layout(NamedTuple):
+@dataclass(slots=True)
+class _Layout:
     """What is the same for a basket's members from day to day."""
 
     members: tuple[str, ...]
@@ -98,10 +101,9 @@ class Pricer:
     def prices(self, members: tuple[str, ...], view: View) -> Prices:
         layout = self._layout
         if members is not layout.members:
-            layout = self._layout = (
-                layout._replace(members=members) if members == layout.members else self._lay_out(members)
-            )
-            self.places = layout.places
+            if members != layout.members:
+                layout = self._layout = self._lay_out(members)
+            layout.members, self.places = members, layout.places
         quoted, gaps = self.market.closes.pick(view.day if view.closes_through == view.day else None, members)
         marks = {}
         for place in sorted({*gaps, *layout.stoppable}) if layout.stoppable else gaps:

@@ -14,18 +14,24 @@ class Timeline(Generic[Item]):
     def __init__(self, items: Iterable[Item], day_of: Callable[[Item], date]) -> None:
         self.items = sorted(items, key=day_of)
         counts = Counter(map(day_of, self.items))
-        #: The items of `_days[n]` are those from `_starts[n]` up to `_starts[n + 1]`.
-        self._days, self._starts = list(counts), [0, *accumulate(counts.values())]
+        #: The items of `_days[n]` are those from `_starts[n]` up to `_starts[n + 1]`. Two empty days mark the ends.
+        self._days, self._starts = [date.min, *counts, date.max], [0, 0, *accumulate(counts.values()), len(self.items)]
+        #: Where the last span ended, and the next one most likely starts.
+        self._next = 1
 
     def between(self, after: date, through: date) -> Sequence[Item]:
-        days = self._days
-        first = bisect_right(days, after)
-        if first == len(days) or days[first] > through:
+        days, first = self._days, self._next
+        if not days[first - 1] <= after < days[first]:
+            first = self._next = self._place_after(after)
+        if days[first] > through:
             return ()
-        last = first + 1 if days[first] == through else bisect_right(days, through, first)
-        return self.items[self._starts[first] : self._starts[last]]
+        self._next = first + 1 if days[first] == through != date.max else self._place_after(through)
+        return self.items[self._starts[first] : self._starts[self._next]]
 
     def latest(self, through: date) -> Item | None:
         """Of several on one day, the last given."""
-        end = self._starts[bisect_right(self._days, through)]
+        end = self._starts[self._place_after(through)]
         return self.items[end - 1] if end else None
+
+    def _place_after(self, day: date) -> int:
+        return bisect_right(self._days, day, 1, len(self._days) - 1)

@@ -89,17 +89,17 @@ class Sheet:
 
 def as_text(value: object) -> str:
     """A cell of a workbook, a JSON document or a frame."""
-    if isinstance(value, str):
-        return value
-    if value is None or (isinstance(value, float) and value != value):
-        return ""
-    if isinstance(value, bool):
-        return str(value).lower()
     if isinstance(value, float):
         # Spreadsheets keep 15 digits; what follows them is binary noise.
         if "e" not in (text := f"{value:.15g}") and "n" not in text:
             return Native(text)
-        value = Decimal(text)
+        value = Decimal(text) if value == value else None
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, Decimal):
         return Native(format(value, "f") if value.is_finite() and abs(value.adjusted()) < 40 else value)
     if isinstance(value, int):

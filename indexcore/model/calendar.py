@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
+from itertools import count
 from statistics import mode
 from zoneinfo import ZoneInfo
 
@@ -12,6 +13,7 @@ from indexcore.model.clock import DAY
 
 CLOSED = "."
 FIRST_PATTERN = ord("A")
+_DAYS_AT_A_TIME = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,15 +72,24 @@ class Calendar:
         return {(first + start) % 7: mode(days[start::7]) for start in starts}
 
     @cached_property
-    def _is_open(self) -> dict[date, bool]:
-        """The corrections, and each day that has been asked about."""
+    def _known(self) -> dict[date, bool]:
+        """Whether each day is open, near those that have been asked about."""
         return dict(self.corrections)
 
     def is_open(self, day: date) -> bool:
-        found = self._is_open.get(day)
-        if found is None:
-            found = self._is_open[day] = self._pattern(day) != CLOSED
-        return found
+        if day not in self._known:
+            self._look_around(day)
+        return self._known[day]
+
+    def _look_around(self, day: date) -> None:
+        origin, known = self.sessions.first_day.toordinal(), self._known
+        known[day] = self._pattern(day) != CLOSED
+        start = (day.toordinal() - origin) // _DAYS_AT_A_TIME * _DAYS_AT_A_TIME
+        patterns = self.sessions.days[start : start + _DAYS_AT_A_TIME]
+        near = dict(zip(map(date.fromordinal, count(origin + start)), map(CLOSED.__ne__, patterns), strict=False))
+        for corrected in near.keys() & self.corrections.keys():
+            del near[corrected]
+        known |= near
 
     def shift(self, day: date, sessions: int) -> date:
         """The trading day that many after `day`, or before it if negative. `day` itself need not be one."""
