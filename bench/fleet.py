@@ -1,4 +1,7 @@
-"""One tick of 1,000 indices over 2,000 shares on two workers: first from stored quotes, then from a loopback vendor."""
+"""A tick of 1,000 indices over 2,000 shares on two workers: from stored quotes, beside 0.1.0; then from a vendor.
+
+Run as a script, it writes the indices with whichever release is on the path.
+"""
 
 import random
 import sys
@@ -10,35 +13,39 @@ from functools import partial
 
 import pandas as pd
 
-from bench import work
-from bench.measuring import require_agreement, run, timed
+from bench import released, work
+from bench.measuring import medians, require_agreement, run, timed
 from bench.peers import LEVEL
-from bench.report import Result, duration
+from bench.report import Result, duration, no_slower
 from bench.worker import DELAY
-from bench.workspaces import ACTOR, Workspace, Workspaces
+from bench.workspaces import ACTOR, Workspace, Workspaces, current, python
 from indexcore.definitions.schema import Schedule
-from indexcore.jobs.intake.recording import record
-from indexcore.jobs.operate import scheduled
+
+# By their names in 0.1.0.
+from indexcore.jobs import scheduled
+from indexcore.jobs.recording import record
 from indexcore.model.clock import moscow
 from indexcore.store import published
 from tests.support.vendors import KEY, Security, Vendors, World
 from tests.support.vendors.world import Deal
 
+Batches = Sequence[Sequence[str]]
+
 _INDICES, _SHARES, _MEMBERS, _WORKERS = 1000, 2000, 50, 2
 _LAUNCH, _TODAY = date(2025, 6, 2), date(2025, 7, 1)
-#: The ticks of New York's session. The last two are measured.
+#: The ticks of New York's session. The last four are measured.
 _TICKS = [moscow(_TODAY, time(hour, 50)) for hour in range(16, 23)]
-_STORED_TICK, _FETCHED_TICK = _TICKS[-2:]
+*_STORED_TICKS, _FETCHED_TICK = _TICKS[-4:]
 
 
 def measure(workspaces: Workspaces) -> Iterator[Result]:
-    with workspaces.new() as workspace:
-        fleet = Fleet(workspace)
-        name = f"a tick of {_INDICES:,} indices"
-        seconds = fleet.tick(_STORED_TICK, {})
-        yield Result(f"{name}, quotes stored", duration(seconds), "", "every level checked", "under 60 s", seconds < 60)
+    with released.twins(workspaces.folder, __name__) as sides:
+        fleet, name = Fleet(), f"a tick of {_INDICES:,} indices"
+        batches = scheduled.batches(sides["new"].db, "tick")
+        rounds = [{side: fleet.tick(each, batches, at, {}) for side, each in sides.items()} for at in _STORED_TICKS]
+        yield no_slower(f"{name}, quotes stored", medians(rounds))
         with fleet.vendor() as vendors:
-            seconds = fleet.tick(_FETCHED_TICK, _pointing_at(vendors))
+            seconds = fleet.tick(sides["new"], batches, _FETCHED_TICK, _pointing_at(vendors))
         calls = [*vendors.asked("twelvedata", "/quote"), *vendors.asked("twelvedata", "/time_series")]
         asked = Counter(symbol for call in calls for symbol in call.query["symbol"].split(","))
         yield Result(
@@ -60,27 +67,28 @@ def _pointing_at(vendors: Vendors) -> dict[str, str]:
 class Fleet:
     """Indices with a month of published closes, and the quotes of all today's ticks but the last."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self) -> None:
         days = work.trading_days(_LAUNCH, 30)
-        days = days[days.date < _TODAY]
-        prices = work.random_walks(pd.Index([*days, *_TICKS], object), _SHARES)
-        self._workspace, self._prices, self.ids = workspace, prices, list(prices.columns)
-        draw = random.Random(work.SEED)
+        self._days = days[days.date < _TODAY]
+        self._prices = work.random_walks(pd.Index([*self._days, *_TICKS], object), _SHARES)
+        self.ids, draw = list(self._prices.columns), random.Random(work.SEED)
         self._indices = [
             work.EqualWeight(f"U{n:04}", _LAUNCH, draw.sample(self.ids, _MEMBERS)) for n in range(_INDICES)
         ]
+
+    def fill(self, workspace: Workspace) -> None:
+        prices, days = self._prices, self._days
         quotes = [each for tick in _TICKS[:-1] for each in work.quotes(prices.loc[tick], tick)]
         definitions = [each for index in self._indices for each in index.records]
         record(workspace.db, "import", ACTOR, [*work.instruments(self.ids), *definitions, *quotes])
         workspace.run("import", work.write_prices(prices[: len(days)].set_axis(days), workspace.home / "prices.csv"))
-        self._run("close", Schedule().close_due(days[-1].date()), {})
-        workspace.settle()
+        _run(workspace, scheduled.batches(workspace.db, "close"), "close", Schedule().close_due(days[-1].date()), {})
 
-    def tick(self, moment: datetime, settings: Mapping[str, str]) -> float:
-        seconds = timed(partial(self._run, "tick", moment, settings))[0]
+    def tick(self, workspace: Workspace, batches: Batches, moment: datetime, settings: Mapping[str, str]) -> float:
+        seconds = timed(partial(_run, workspace, batches, "tick", moment, settings))[0]
         growth = self._prices.loc[moment] / self._prices.iloc[0]
         expected = {index.code: LEVEL * growth[index.members].mean() for index in self._indices}
-        with self._workspace.db.snapshot() as connection:
+        with workspace.db.snapshot() as connection:
             levels = {code: published.latest(connection, f"{code}.PRICE", hourly=True) for code in expected}
         found = {code: float(level.value) for code, level in levels.items() if level and level.at == moment}
         require_agreement(pd.Series(found, dtype=float), pd.Series(expected), "the mean of the members' growth")
@@ -94,12 +102,18 @@ class Fleet:
         vendors.twelvedata.per_minute = sys.maxsize
         return vendors
 
-    def _run(self, job: scheduled.Job, moment: datetime, settings: Mapping[str, str]) -> None:
-        """As under Airflow, each batch is a task in a new process. The built-in indices have no data and stay idle."""
 
-        def task(codes: Sequence[str]) -> None:
-            command = [sys.executable, "-m", "bench.worker", job, moment.isoformat(), *codes]
-            run(command, self._workspace.environment | dict(settings))
+def _run(workspace: Workspace, batches: Batches, job: str, moment: datetime, settings: Mapping[str, str]) -> None:
+    """As under Airflow, each batch is a task in a new process. The built-in indices have no data and stay idle."""
 
-        with ThreadPoolExecutor(_WORKERS) as workers:
-            list(workers.map(task, scheduled.batches(self._workspace.db, job)))
+    def task(codes: Sequence[str]) -> None:
+        line = " ".join((job, moment.isoformat(), *codes))
+        run(python("bench.worker"), workspace.environment | dict(settings), line)
+
+    with ThreadPoolExecutor(_WORKERS) as workers:
+        list(workers.map(task, batches))
+
+
+if __name__ == "__main__":
+    with current() as here:
+        Fleet().fill(here)

@@ -1,19 +1,22 @@
-"""A scheduled tick in a workspace with 30 years of history, against one with a month."""
+"""A scheduled tick after 30 years of history: against one after a month, and against release 0.1.0.
 
-from collections.abc import Iterator
+Run as a script, it writes the 30 years with whichever release is on the path.
+"""
+
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import date, datetime
 from decimal import Decimal
-from functools import partial
 
 import pandas as pd
 
-from bench import work
-from bench.measuring import medians, timed
-from bench.report import Result, duration
-from bench.workspaces import ACTOR, Workspace, Workspaces
+from bench import released, work
+from bench.measuring import medians
+from bench.report import Result, duration, no_slower
+from bench.workspaces import ACTOR, Workspace, Workspaces, current, python
 from indexcore.definitions.schema import Schedule
-from indexcore.jobs.intake.recording import record
-from indexcore.jobs.operate import scheduled
+from indexcore.jobs.recording import record  # Its name in 0.1.0.
 from indexcore.model.records import Dividend, Quote
 
 _SHARES, _CODE = 50, "EW"
@@ -23,26 +26,23 @@ _MONTH, _QUARTER, _YEAR, _TIMED_DAYS = 21, 63, 252, 4
 
 
 def measure(workspaces: Workspaces) -> Iterator[Result]:
-    prices = work.random_walks(work.trading_days(_FIRST_DAY, 30 * _YEAR + _TIMED_DAYS), _SHARES)
-    with workspaces.new() as old, workspaces.new() as young:
-        fill(old, prices, hourly_days=_YEAR)
+    prices = _prices()
+    with released.twins(workspaces.folder, __name__) as aged, workspaces.new() as young, ExitStack() as stack:
         fill(young, prices[-_MONTH - _TIMED_DAYS :], hourly_days=_MONTH)
-        sides, rounds = {"old": old, "young": young}, []
+        sides = {name: stack.enter_context(_worker(each)) for name, each in (aged | {"young": young}).items()}
+        rounds = []
         for day in prices.index.date[-_TIMED_DAYS:]:
-            for moment in Schedule().ticks(day):
-                rounds.append({name: timed(partial(tick, each, moment))[0] for name, each in sides.items()})
-            for each in sides.values():
-                scheduled.run(each.db, "close", [_CODE], Schedule().close_due(day), actor=ACTOR)
-    times = medians(rounds)
-    ratio = times["old"] / times["young"]
-    yield Result(
-        "a tick after 30 years",
-        duration(times["old"]),
-        f"after a month {duration(times['young'])}",
-        f"{ratio:.2f} times as long",
-        "at most 1.2",
-        ratio <= 1.2,
-    )
+            rounds += [{name: task("tick", at) for name, task in sides.items()} for at in Schedule().ticks(day)]
+            for task in sides.values():
+                task("close", Schedule().close_due(day))
+    times, measured = medians(rounds), "a tick after 30 years"
+    ratio, theirs = times["new"] / times["young"], f"after a month {duration(times['young'])}"
+    yield Result(measured, duration(times["new"]), theirs, f"{ratio:.2f} times as long", "at most 1.2", ratio <= 1.2)
+    yield no_slower(measured, times)
+
+
+def _prices() -> pd.DataFrame:
+    return work.random_walks(work.trading_days(_FIRST_DAY, 30 * _YEAR + _TIMED_DAYS), _SHARES)
 
 
 def fill(workspace: Workspace, prices: pd.DataFrame, hourly_days: int) -> None:
@@ -63,7 +63,21 @@ def _quotes(day: date, closes: pd.Series) -> Iterator[Quote]:
         yield from work.quotes(closes * (0.986 + hour / 1000), moment)
 
 
-def tick(workspace: Workspace, moment: datetime) -> None:
-    report = scheduled.run(workspace.db, "tick", [_CODE], moment, actor=ACTOR)
-    if report.failed or "published 1 hourly value" not in report.lines[-1]:
-        raise SystemExit(f"the tick at {moment} was not published: {report.lines}")
+@contextmanager
+def _worker(workspace: Workspace) -> Iterator[Callable[[str, datetime], float]]:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(python("bench.worker"), env=workspace.environment, **pipes) as process:
+
+        def task(job: str, moment: datetime) -> float:
+            print(job, moment.isoformat(), _CODE, file=process.stdin, flush=True)
+            seconds, _, ticks = process.stdout.readline().strip().partition(" ")
+            if ticks != str(int(job == "tick")):
+                raise SystemExit(f"the {job} at {moment} was not published")
+            return float(seconds)
+
+        yield task
+
+
+if __name__ == "__main__":
+    with current() as here:
+        fill(here, _prices(), hourly_days=_YEAR)

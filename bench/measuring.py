@@ -33,8 +33,8 @@ def medians(rounds: Sequence[Mapping[str, float]]) -> dict[str, float]:
     return {side: statistics.median(each[side] for each in rounds) for side in rounds[0]}
 
 
-def run(command: Command, environment: Mapping[str, str] | None = None) -> str:
-    done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
+def run(command: Command, environment: Mapping[str, str] | None = None, typed: str = "") -> str:
+    done = subprocess.run(command, env=environment, cwd=ROOT, input=typed, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"{Path(command[0]).name} failed:\n{done.stderr}")
     return done.stdout

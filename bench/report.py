@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import distributions
 from pathlib import Path
@@ -25,6 +26,12 @@ class Result:
     def __str__(self) -> str:
         verdict = ("met" if self.is_met else "**missed**") if self.target else ""
         return f"| {' | '.join((self.measure, self.ours, self.theirs, self.result, self.target, verdict))} |"
+
+
+def no_slower(measure: str, times: Mapping[str, float]) -> Result:
+    """`times` are of the `new` tree and the `old` release."""
+    ratio, theirs = times["new"] / times["old"], f"release 0.1.0 {duration(times['old'])}"
+    return Result(measure, duration(times["new"]), theirs, f"{ratio:.2f} times as long", "at most 1", ratio <= 1)
 
 
 def duration(seconds: float) -> str:

@@ -3,45 +3,35 @@
 Run as a script, with a number of days, it writes such a record with whichever release is on the path.
 """
 
-import io
-import os
-import subprocess
 import sys
-import tarfile
 from collections.abc import Iterator
-from contextlib import closing
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
 
 from sqlalchemy import Connection
 
-from bench import work
-from bench.measuring import ROOT, medians, run, timed
+from bench import released, work
+from bench.measuring import medians, timed
 from bench.report import Result, duration
-from bench.workspaces import ACTOR, Workspaces, indexcore
+from bench.workspaces import ACTOR, Workspaces, current
 from indexcore.definitions import Versions
 from indexcore.engine.engine import Engine
 from indexcore.engine.market import Market
 
-# By their names in 0.1.0, which runs this file too.
+# By their names in 0.1.0.
 from indexcore.jobs import verify
 from indexcore.jobs.recording import record
-from indexcore.local import postgres
-from indexcore.local.workspace import connect
 from indexcore.model.records import Close, Dividend, Quote, Record, Sessions
 from indexcore.store import inputs, seals, states
 from indexcore.store.database import Database, copy_in, execute, rows
 from indexcore.store.publishing import publish
 from indexcore.store.tables import TABLES
 
-#: Release 0.1.0.
-_RELEASED = "6f889e3"
 _SHARES, _CODE, _FIRST_DAY = 50, "EW", date(2019, 6, 3)
 #: In trading days.
 _WEEK, _QUARTER, _YEAR = 5, 63, 252
-#: One full verification by 0.1.0 takes minutes, and is steady enough.
-_FULL_ROUNDS, _WEEKLY_ROUNDS = 1, 5
+_FULL_ROUNDS, _WEEKLY_ROUNDS = 3, 5
 
 
 def measure(workspaces: Workspaces, year: int = _YEAR) -> Iterator[Result]:
@@ -51,30 +41,12 @@ def measure(workspaces: Workspaces, year: int = _YEAR) -> Iterator[Result]:
 
 def _full(folder: Path, year: int) -> Result:
     """Whole commands, on copies of one record that 0.1.0 wrote."""
-    tree = folder / "released"
-    archive = subprocess.run(["git", "archive", _RELEASED], cwd=ROOT, capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(tree, filter="data")
-    homes = {side: folder / f"verified-by-{side}" for side in ("old", "new")}
-    old = os.environ | {"INDEXCORE_HOME": str(homes["old"]), "PYTHONPATH": f"{tree}{os.pathsep}{ROOT}"}
-    new = os.environ | {"INDEXCORE_HOME": str(homes["new"])}
-    try:
-        if "0.1.0" not in run(indexcore("--version"), old):
-            raise SystemExit("release 0.1.0 was not taken from git")
-        run([sys.executable, "-P", __file__, str(year)], old)
-        run(indexcore("backup", folder / "year.zip"), old)
-        run(indexcore("restore", folder / "year.zip"), new)
+    with released.twins(folder, __name__, str(year)) as sides:
         rounds, said = [], set()
         for _ in range(_FULL_ROUNDS):
-            timings = {
-                side: timed(partial(run, indexcore("verify", _CODE), environment))
-                for side, environment in (("old", old), ("new", new))
-            }
+            timings = {side: timed(partial(workspace.run, "verify", _CODE)) for side, workspace in sides.items()}
             rounds.append({side: seconds for side, (seconds, _) in timings.items()})
             said |= {output for _, output in timings.values()}
-    finally:
-        for home in homes.values():
-            postgres.stop(home)
     if len(said) != 1:
         raise SystemExit(f"the releases did not verify the same values and seals: {said}")
     times = medians(rounds)
@@ -178,5 +150,5 @@ def _store_fetches(connection: Connection, fetches: list[list[Quote]]) -> range:
 
 
 if __name__ == "__main__":
-    with closing(connect()) as database:
-        live(database, 0, int(sys.argv[1]))
+    with current() as here:
+        live(here.db, 0, int(sys.argv[1]))

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from bench.measuring import Command, run
-from indexcore.jobs.setup import open_database  # Its name in 0.1.0, which `verification` also runs.
+from bench.measuring import ROOT, Command, run
+from indexcore.jobs.setup import open_database  # Its name in 0.1.0.
 from indexcore.local import postgres
 from indexcore.store.database import SCHEMA, Database
 
@@ -22,14 +22,25 @@ def indexcore(*arguments: str | Path) -> Command:
     return [Path(sys.executable).with_name("indexcore"), *arguments]
 
 
+def python(module: str, *arguments: str) -> Command:
+    """It finds the product by `environment`, and not in the current folder."""
+    return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def environment(home: Path, tree: Path) -> dict[str, str]:
+    return os.environ | {"INDEXCORE_HOME": str(home), "PYTHONPATH": f"{tree}{os.pathsep}{ROOT}"}
+
+
 @dataclass(frozen=True)
 class Workspace:
     home: Path
     db: Database
+    #: The source that its commands run.
+    tree: Path = ROOT
 
     @property
     def environment(self) -> dict[str, str]:
-        return os.environ | {"INDEXCORE_HOME": str(self.home)}
+        return environment(self.home, self.tree)
 
     def run(self, *arguments: str | Path) -> str:
         return run(indexcore(*arguments), self.environment)
@@ -64,6 +75,14 @@ class Workspaces:
             _running(shutil.copytree(self._template, Path(folder, "home"))) as workspace,
         ):
             yield workspace
+
+
+@contextmanager
+def current() -> Iterator[Workspace]:
+    """The one that this process's environment names, under the release that it runs."""
+    home, tree = Path(os.environ["INDEXCORE_HOME"]), Path(os.environ["PYTHONPATH"].split(os.pathsep)[0])
+    with closing(open_database(postgres.ensure_running(home))) as db:
+        yield Workspace(home, db, tree)
 
 
 @contextmanager
