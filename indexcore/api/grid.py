@@ -18,6 +18,7 @@ _CELLS_AT_A_TIME = 2000
 @dataclass(slots=True)
 class _Picked:
     ids: Sequence[str]
+    columns: NDArray[Any]
     rows: range
     prices: list[list[Decimal]]
     gaps: list[list[int]]
@@ -31,7 +32,7 @@ class Grid:
         # The last column stays empty, and stands for every other id.
         self.cells = np.zeros((days, len(ids) + 1), np.int32)
         self.prices = np.concatenate([np.array([ZERO]), prices])
-        self._ahead = _Picked((), range(0), [], [])
+        self._ahead = _Picked((), np.array([], np.intp), range(0), [], [])
 
     def put(self, rows: NDArray[Any], columns: NDArray[Any], places: NDArray[Any]) -> None:
         """`places` are those of the prices."""
@@ -42,10 +43,9 @@ class Grid:
         ahead = self._ahead
         if ids is not ahead.ids or row not in ahead.rows:
             rows = range(row, row + 1 + _CELLS_AT_A_TIME // (len(ids) + 1))
-            if ids is not ahead.ids:
-                self._picked_columns = np.array([self.columns.get(id, -1) for id in ids], np.intp)
-            cells = self.cells[rows.start : rows.stop, self._picked_columns]
-            ahead = self._ahead = _Picked(ids, rows, self.prices[cells].tolist(), [[] for _ in rows])
+            columns = ahead.columns if ids is ahead.ids else np.array([self.columns.get(id, -1) for id in ids], np.intp)
+            cells = self.cells[rows.start : rows.stop, columns]
+            ahead = self._ahead = _Picked(ids, columns, rows, self.prices[cells].tolist(), [[] for _ in rows])
             for offset, place in np.argwhere(cells == 0).tolist():
                 ahead.gaps[offset].append(place)
         offset = row - ahead.rows.start

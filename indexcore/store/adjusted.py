@@ -49,8 +49,9 @@ class Adjusted(NamedTuple):
 
 def brought_up_to_date(connection: Connection, known: int, ids: Collection[str], loaded: "Loaded") -> "Loaded":
     """With a newer version of each figure that has changed. One in doubt holds the close of its day."""
-    dated = [each for _, each in loaded.records if isinstance(each, Dividend | Quote)]
-    days = {each.day for each in loaded.closes} | set(map(_day_of, dated))
+    times = [each.time for _, each in loaded.records if type(each) is Quote]
+    days = {each.day for each in loaded.closes} | set(map(moscow_day, (min(times), max(times)) if times else ()))
+    days |= {each.ex_date or each.record_date or date.min for _, each in loaded.records if type(each) is Dividend}
     found = list(_rows(connection, known, ids, min(days), max(days))) if days else []
     if not found:
         return loaded
@@ -78,10 +79,6 @@ def brought_up_to_date(connection: Connection, known: int, ids: Collection[str],
             newer_closes.setdefault((each.since, day, stored.source), blank).prices[id] = each.as_traded
     records = [version for pair in loaded.records for version in (pair, newer.get(pair)) if version]
     return loaded._replace(records=records + held, closes=[*loaded.closes, *newer_closes.values()])
-
-
-def _day_of(record: Dividend | Quote) -> date:
-    return moscow_day(record.time) if isinstance(record, Quote) else record.ex_date or record.record_date or date.min
 
 
 def first_doubt(connection: Connection, known: int, splits: Collection[Split]) -> Adjusted | None:

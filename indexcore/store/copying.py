@@ -1,13 +1,16 @@
 """Python values in the text format of Postgres's COPY."""
 
+import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from itertools import repeat
 from operator import is_
+from typing import cast
 
 from indexcore.errors import InputError
 
 NULL = r"\N"
+_NEEDS_ESCAPING = re.compile(r'[\\"]')
 
 
 def escaped(text: str) -> str:
@@ -16,13 +19,14 @@ def escaped(text: str) -> str:
     return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
 
 
-def array(items: Sequence[object]) -> str:
-    if set(map(type, items)) == {Decimal}:
+def array_literal(items: Sequence[object]) -> str:
+    types = set(map(type, items))
+    if types == {Decimal}:
         return "{" + ",".join(map(str, items)) + "}"
-    quoted = (
-        "NULL" if item is None else '"' + str(item).replace("\\", "\\\\").replace('"', '\\"') + '"' for item in items
-    )
-    return escaped("{" + ",".join(quoted) + "}")
+    if types == {str} and not _NEEDS_ESCAPING.search("".join(texts := cast(Sequence[str], items))):
+        return '{"' + '","'.join(texts) + '"}'
+    quoted = ("NULL" if item is None else '"' + _NEEDS_ESCAPING.sub(r"\\\g<0>", str(item)) + '"' for item in items)
+    return "{" + ",".join(quoted) + "}"
 
 
 def field(value: object) -> str:
@@ -32,7 +36,7 @@ def field(value: object) -> str:
         return escaped(value)
     if isinstance(value, float):
         raise TypeError(f"{value} is a float; figures are stored from Decimal only")
-    return array(value) if isinstance(value, tuple) else str(value)
+    return escaped(array_literal(value)) if isinstance(value, tuple) else str(value)
 
 
 def line(values: Iterable[object]) -> str:

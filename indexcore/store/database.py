@@ -2,15 +2,19 @@
 
 import io
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stderr
+from functools import lru_cache
 from typing import Any
 
 import psycopg2
-from sqlalchemy import Connection, create_engine, event, make_url, text
+from psycopg2.extensions import QuotedString
+from sqlalchemy import Connection, CursorResult, create_engine, event, make_url, text
+from sqlalchemy.dialects.postgresql.psycopg2 import PGDialect_psycopg2
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from indexcore.errors import StoreError
+from indexcore.store.copying import array_literal
 
 SCHEMA = "indexcore"
 # Digests are taken over rows as text, so the formats of dates and times are fixed here.
@@ -82,15 +86,43 @@ def _prepare_session(connection: Any, _record: object) -> None:
 
 def execute(connection: Connection, sql: str, /, **parameters: object) -> int:
     """Returns the number of rows affected."""
-    return connection.execute(text(sql), parameters).rowcount
+    return _result(connection, sql, parameters).rowcount
 
 
 def rows(connection: Connection, sql: str, /, **parameters: object) -> Sequence[Any]:
-    return connection.execute(text(sql), parameters).all()
+    return _result(connection, sql, parameters).all()
 
 
 def scalar(connection: Connection, sql: str, /, **parameters: object) -> Any:
-    return connection.execute(text(sql), parameters).scalar()
+    return _result(connection, sql, parameters).scalar()
+
+
+def _result(connection: Connection, sql: str, parameters: dict[str, object]) -> CursorResult[Any]:
+    """A tick is some thirty small queries, and getting one ready can take longer than running it."""
+    statement, names = _for_the_driver(sql)
+    return connection.exec_driver_sql(statement, {name: _adapted(parameters[name]) for name in names})
+
+
+@lru_cache(maxsize=1024)
+def _for_the_driver(sql: str) -> tuple[str, list[str]]:
+    compiled = text(sql).compile(dialect=PGDialect_psycopg2())  # type: ignore[no-untyped-call]
+    return compiled.string, list(compiled.params)
+
+
+def _adapted(value: object) -> object:
+    return _Texts(array_literal(value)) if type(value) is list and set(map(type, value)) == {str} else value
+
+
+class _Texts(QuotedString):
+    """One constant, where the driver would write an expression for the server to parse item by item."""
+
+    def getquoted(self) -> bytes:
+        return super().getquoted() + b"::text[]"
+
+
+def as_arrays(names: Sequence[str], table: Collection[Sequence[object]]) -> dict[str, Any]:
+    """A parameter for each column, for `unnest` to put together again."""
+    return {name: [row[position] for row in table] for position, name in enumerate(names)}
 
 
 def lock(connection: Connection, name: str) -> None:

@@ -25,7 +25,7 @@ from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, calendars_behind
 from indexcore.model.results import State
 from indexcore.store.adjusted import brought_up_to_date
 from indexcore.store.batches import frozen
-from indexcore.store.database import rows
+from indexcore.store.database import as_arrays, rows
 from indexcore.store.inputs import Kind, read
 from indexcore.store.tables import KNOWN, TABLES
 
@@ -405,13 +405,9 @@ class _Loader:
                         s (id, first, last) WHERE s.id = v.id AND v.day BETWEEN s.first AND coalesce(s.last, v.day))
                     ORDER BY day DESC LIMIT 1), '-infinity') AS day OFFSET 0) since, LATERAL (
                 SELECT day FROM closes WHERE id = w.id AND day BETWEEN since.day AND w.eve OFFSET 0) c)"""
-        arrays = _columns(("wanted", "eves"), wanted) | _columns(("stopped", "starts", "ends"), stops)
+        arrays = as_arrays(("wanted", "eves"), wanted) | as_arrays(("stopped", "starts", "ends"), stops)
         return list(_read_closes(self._connection, where, **self._parameters, **arrays))
 
 
 def _newest(table: str, column: str) -> str:
     return f"id = :id AND {column} = (SELECT max({column}) FROM {table} WHERE id = :id AND {KNOWN})"
-
-
-def _columns(names: Sequence[str], table: Collection[Sequence[object]]) -> dict[str, list[object]]:
-    return {name: [row[position] for row in table] for position, name in enumerate(names)}

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from datetime import date, datetime
+from itertools import groupby
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -14,6 +15,7 @@ from indexcore.model.observations import FIRST_VENDOR_RANK
 from indexcore.store.market import DayOfCloses, Loaded
 
 _ALWAYS = 0
+_INTRADAY = (r.Quote, r.RateQuote)
 #: What a vendor may report after a tick without that tick being wrong, and what tells one such report from another.
 _REPORTS: dict[type, Callable[[Any], Hashable]] = {
     r.Quote: attrgetter("id", "time", "source"),
@@ -29,18 +31,17 @@ class Recall:
     """It can only leave rows out, so it does not serve for a batch before a withdrawal that the load saw."""
 
     def __init__(self, loaded: Loaded) -> None:
-        self._closes, self._daily = loaded.closes, []
+        self._closes, self._daily = loaded.closes, list[tuple[int, r.Record]]()
         self._intraday: dict[date, list[tuple[int, r.Record]]] = defaultdict(list)
         #: By day and batch.
         self._earliest: dict[date, dict[int, datetime]] = defaultdict(dict)
-        for row in loaded.records:
-            batch, record = row
-            if isinstance(record, r.Quote | r.RateQuote):
-                earliest = self._earliest[day := moscow_day(record.time)]
-                earliest[batch] = min(record.time, earliest.get(batch, record.time))
-                self._intraday[day].append(row)
+        for (batch, time), alike in groupby(loaded.records, _batch_and_time):
+            if time:
+                earliest = self._earliest[day := moscow_day(time)]
+                earliest[batch] = min(time, earliest.get(batch, time))
+                self._intraday[day] += alike
             else:
-                self._daily.append(row)
+                self._daily += alike
         self._daily_batches = sorted(set(map(itemgetter(0), (*self._daily, *self._closes))))
         self._last: tuple[Hashable, Market] | None = None
 
@@ -63,6 +64,11 @@ class Recall:
             closes = [DayOfCloses(b, on, dict(prices), origin) for b, on, prices, origin in self._closes if b <= known]
             self._last = key, Loaded(records, closes).market()
         return self._last[1]
+
+
+def _batch_and_time(row: tuple[int, r.Record]) -> tuple[int, datetime | None]:
+    batch, record = row
+    return batch, record.time if isinstance(record, _INTRADAY) else None
 
 
 def _reports_dated(loaded: Loaded) -> Iterator[tuple[int, r.Record]]:

@@ -1,21 +1,23 @@
 """The state of an index at each close. Baskets are stored apart, once for each change."""
 
 import json
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from indexcore.model.results import Basket, SeriesState, State
-from indexcore.store.database import rows
+from indexcore.store.database import as_arrays, rows
 from indexcore.store.inputs import EVERYTHING
 
 
-def standing(alias: str) -> str:
-    """SQL: the row had been published, and not yet superseded, once publication `:upto` was."""
-    return f"""{alias}.publication_id <= :upto AND NOT EXISTS (
+def standing(alias: str, upto: str = ":upto") -> str:
+    """SQL: the row had been published, and not yet superseded, once the publication `upto` was."""
+    return f"""{alias}.publication_id <= {upto} AND NOT EXISTS (
         SELECT FROM publications r WHERE r.kind = 'restatement' AND r.index_code = {alias}.index_code
-        AND r.first_day <= {alias}.day AND r.id > {alias}.publication_id AND r.id <= :upto)"""
+        AND r.first_day <= {alias}.day AND r.id > {alias}.publication_id AND r.id <= {upto})"""
 
 
 def encode(state: State) -> str:
@@ -50,30 +52,43 @@ def latest(
     connection: Connection, code: str, *, through: date = date.max, unreviewed: bool = False, upto: int = EVERYTHING
 ) -> State | None:
     """The last state on or before `through`. With `unreviewed`, that close's own, before any review of its day."""
-    found = rows(
-        connection,
-        f"""SELECT day, reviewed, body FROM states s WHERE index_code = :code AND day <= :through AND {standing("s")}
-            ORDER BY day DESC, reviewed {"ASC" if unreviewed else "DESC"} LIMIT 1""",
-        code=code,
-        through=through,
-        upto=upto,
-    )
-    if not found:
-        return None
-    day, reviewed, body = found[0]
-    baskets = rows(
-        connection,
-        f"""SELECT wanted, b.* FROM unnest(CAST(:series AS text[])) wanted, LATERAL (
-                SELECT kind, members, coefficients, divisor, quantities FROM baskets b
-                WHERE series = wanted AND (day, after_close) <= (:day, :reviewed) AND day <= :day AND {standing("b")}
-                ORDER BY day DESC, after_close DESC LIMIT 1) b""",
-        series=list(json.loads(body)),
-        day=day,
-        reviewed=reviewed,
-        upto=upto,
-    )
-    by_series = {name: Basket(kind, tuple(ids), tuple(q), d, tuple(n)) for name, kind, ids, q, d, n in baskets}
-    return decode(day, reviewed, body, by_series)
+    return latest_of_each(connection, [Wanted(code, through, upto)], unreviewed=unreviewed)[0]
+
+
+class Wanted(NamedTuple):
+    code: str
+    through: date
+    upto: int = EVERYTHING
+
+
+def latest_of_each(connection: Connection, wanted: Sequence[Wanted], *, unreviewed: bool = False) -> list[State | None]:
+    """As `latest`, in two queries for any number."""
+    sql = f"""SELECT w.place, s.*
+              FROM unnest(CAST(:code AS text[]), CAST(:through AS date[]), CAST(:upto AS bigint[]))
+                   WITH ORDINALITY w (code, through, upto, place), LATERAL (
+                  SELECT day, reviewed, body FROM states s
+                  WHERE index_code = w.code AND day <= w.through AND {standing("s", "w.upto")}
+                  ORDER BY day DESC, reviewed {"ASC" if unreviewed else "DESC"} LIMIT 1) s"""
+    found = {place - 1: row for place, *row in rows(connection, sql, **as_arrays(Wanted._fields, wanted))}
+    series = [
+        (place, name, day, reviewed, wanted[place].upto)
+        for place, (day, reviewed, body) in found.items()
+        for name in json.loads(body)
+    ]
+    sql = f"""SELECT w.place, w.series, b.*
+              FROM unnest(CAST(:place AS integer[]), CAST(:series AS text[]), CAST(:day AS date[]),
+                          CAST(:reviewed AS boolean[]), CAST(:upto AS bigint[])) w (place, series, day, reviewed, upto),
+              LATERAL (
+                  SELECT kind, members, coefficients, divisor, quantities FROM baskets b
+                  WHERE series = w.series AND (day, after_close) <= (w.day, w.reviewed) AND day <= w.day
+                    AND {standing("b", "w.upto")}
+                  ORDER BY day DESC, after_close DESC LIMIT 1) b"""
+    baskets: dict[int, dict[str, Basket]] = {place: {} for place in found}
+    arrays = as_arrays(("place", "series", "day", "reviewed", "upto"), series)
+    for place, name, kind, ids, q, divisor, quantities in rows(connection, sql, **arrays) if series else ():
+        baskets[place][name] = Basket(kind, tuple(ids), tuple(q), divisor, tuple(quantities))
+    decoded = {place: decode(day, reviewed, body, baskets[place]) for place, (day, reviewed, body) in found.items()}
+    return [decoded.get(place) for place in range(len(wanted))]
 
 
 def publication_of(connection: Connection, code: str, state: State, *, upto: int = EVERYTHING) -> int:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from indexcore.errors import InputError
 from indexcore.files.inputs import read_paths, read_rows
 from indexcore.files.options import Options
+from indexcore.model.dates import plain_days
 from indexcore.model.observations import Close, Dividend, Quote
 from tests.support.files import CLEAN, CLOSES, refusal
 
@@ -261,3 +262,12 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(folder, how, at, cu
         assert "data.csv" in str(error)
     else:
         assert all(record.price > 0 for record in records)
+
+
+@pytest.mark.parametrize(
+    "odd",
+    ["2025-02-30", "2025-W10-1", "20250303", "2025-03-03T10:00", "0001-01-01", "9999-12-31", "", "\uff12025-03-03"],
+)
+def test_the_quick_way_with_dates_leaves_anything_odd_to_the_usual_one(odd):
+    assert plain_days(["2025-03-04", "2025-03-03", "2025-03-04"]) == [date(2025, 3, day) for day in (4, 3, 4)]
+    assert plain_days(["2025-03-04", odd]) is None

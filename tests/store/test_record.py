@@ -19,7 +19,7 @@ from indexcore.jobs.publish.backfill import backfill
 from indexcore.jobs.publish.restate import restate
 from indexcore.model import records as r
 from indexcore.model.reference import STANDARD_INSTRUMENTS
-from indexcore.store import backup, inputs, migrations
+from indexcore.store import backup, inputs, migrations, published, states
 from indexcore.store.database import execute
 from indexcore.store.publishing import COLUMNS
 from indexcore.store.tables import TABLES
@@ -187,3 +187,28 @@ def test_demo_and_real_data_never_mix(db):
         with pytest.raises(InputError, match="takes no real data"):
             record(db, kind, "tester", [price])
     assert desk.query(db, "SELECT count(*) FROM closes") == [(0,)]
+
+
+@pytest.mark.parametrize(
+    "texts", [["A", "B"], [AWKWARD], ["", " ", "NULL", "null"], ["{a,b}", "\\", '"', '\\\\"'], ["it's", None], []]
+)
+def test_a_list_of_texts_reaches_a_query_as_it_is(db, texts):
+    assert desk.query(db, "SELECT CAST(:texts AS text[]), '100%'", texts=texts) == [(texts, "100%")]
+
+
+def test_many_states_are_read_at_once_each_as_of_its_own_publication(worked):
+    day = date(2025, 3, 11)
+    with worked.snapshot() as connection:
+        [restatement] = published.publications(connection, "MIX", kind="restatement")
+        wanted = [
+            states.Wanted("MIX", day),
+            states.Wanted("NONE", day),
+            states.Wanted("MIX", day, restatement.id - 1),
+            states.Wanted("MIX", date(2000, 1, 1)),
+        ]
+        now, unknown, then, early = states.latest_of_each(connection, wanted)
+        stored = {each.day: each for each in published.output_of(connection, restatement.id).states}
+    assert unknown is early is None
+    assert now.day == then.day == day
+    assert stored[day].series["MIX"].level == now.series["MIX"].level != then.series["MIX"].level
+    assert all(series.basket for state in (now, then) for series in state.series.values())

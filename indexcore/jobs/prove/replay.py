@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
+from itertools import groupby
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -100,13 +101,12 @@ def _together(connection: Connection, run: list[Publication]) -> Iterator[tuple[
 
 
 def _starts(connection: Connection, run: list[Publication]) -> Iterator[tuple[int, State]]:
-    start, before = None, None
-    for each in run:
-        if not (before and before.kind == each.kind == "tick" and before.first_day == each.first_day):
-            start = _start(connection, each)
-        before = each
-        if start:
-            yield each.id, start
+    # A tick leaves no state, so a day's ticks start from the same one.
+    alike = [list(group) for _, group in groupby(run, lambda each: each.first_day if each.kind == "tick" else each.id)]
+    for group, start in zip(
+        alike, states.latest_of_each(connection, [_before(each[0]) for each in alike]), strict=True
+    ):
+        yield from ((each.id, start) for each in group if start)
 
 
 def _alone(connection: Connection, publication: Publication) -> Replayed:
@@ -121,9 +121,9 @@ def _alone(connection: Connection, publication: Publication) -> Replayed:
     return Replayed(publication, len(stored.values), found)
 
 
-def _start(connection: Connection, publication: Publication) -> State | None:
+def _before(publication: Publication) -> states.Wanted:
     through = publication.first_day - DAY * (publication.kind in ("tick", "restatement"))
-    return states.latest(connection, publication.index_code, through=through, upto=publication.id - 1)
+    return states.Wanted(publication.index_code, through, publication.id - 1)
 
 
 def _again(connection: Connection, publication: Publication, stored: Output) -> tuple[Output, Hold | None]:
@@ -131,7 +131,8 @@ def _again(connection: Connection, publication: Publication, stored: Output) -> 
     if not stored.values and not stored.states:
         # It only took values back, perhaps because no definition was left.
         return output, None
-    versions, start = inputs.definition(connection, publication.index_code, known), _start(connection, publication)
+    versions = inputs.definition(connection, publication.index_code, known)
+    [start] = states.latest_of_each(connection, [_before(publication)])
     if publication.first_day < versions.first.first_calculation:
         wanted = {value.day for value in stored.values}
         output.values += [

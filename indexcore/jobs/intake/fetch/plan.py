@@ -97,10 +97,13 @@ def plans(
     An index that is retired, and has all its values, has no plan.
     """
     calendars, endings, found = feed_reads.calendars(connection), inputs.endings(connection), []
-    for versions, last_due in due:
-        end = endings.get(versions.code, date.max)
+    ends = [endings.get(versions.code, date.max) for versions, _ in due]
+    wanted = [
+        states.Wanted(versions.code, min(last_due, end - DAY, (back_to or date.max) - DAY))
+        for (versions, last_due), end in zip(due, ends, strict=True)
+    ]
+    for (versions, last_due), end, state in zip(due, ends, states.latest_of_each(connection, wanted), strict=True):
         last = min(last_due, end - DAY)
-        state = states.latest(connection, versions.code, through=min(last, back_to - DAY) if back_to else last)
         plan = Plan(versions, state, last, calendars[versions.on(last).calendar])
         plan.holdings = [Holding(part) for part in parts_of(plan.definition)]
         if tick and not isinstance(plan.definition, Fixing) and (state or plan.first < moscow_day(tick)):
