@@ -151,6 +151,14 @@ _KINDS: list[type[Form]] = [Import, Launch, Reconcile, Backfill, Restate, Withdr
 ACTIONS: dict[str, type[Form]] = {kind.name: kind for kind in _KINDS} | {
     f"decide {name}": kind for name, kind in DECISIONS.items()
 }
+#: The DAGs that do the same work. Each decision has one of its own name.
+_SAME_WORK = {
+    Backfill.name: ("close", "hourly", "fixing"),
+    Restate.name: ("restate",),
+    Withdraw.name: ("withdraw",),
+    Review.name: ("awteur_rebalance", "techus_review"),
+    Verify.name: ("verify",),
+} | {f"decide {name}": (f"decide_{name.replace('-', '_')}",) for name in DECISIONS}
 
 
 def traits(name: str) -> type[Action]:
@@ -166,5 +174,4 @@ def is_quick(name: str) -> bool:
 
 def dags_behind(name: str) -> list[str]:
     """One must be allowed to trigger these. So the page is no way round a DAG that a role is denied."""
-    own = name == Restate.name or name.startswith("decide ")
-    return [DESK_DAG, *([f"indexcore_{name.replace(' ', '_').replace('-', '_')}"] if own else [])]
+    return [DESK_DAG, *(f"indexcore_{each}" for each in _SAME_WORK.get(name, ()))]

@@ -68,7 +68,8 @@ def by_cookie(request: Request):
     name = request.cookies.get("user")
     if name is None:
         raise HTTPException(401)
-    return User(name, lambda dag_id: name != "vera" and (name, dag_id) != ("rita", "indexcore_restate"))
+    denied = "indexcore_restate" if name == "rita" else name.partition("denied-")[2]
+    return User(name, lambda dag_id: name != "vera" and dag_id != denied)
 
 
 def desk_on(db, now=desk.NOW):

@@ -104,6 +104,28 @@ def test_a_viewer_reads_the_desk_and_a_role_keeps_its_denied_dags(refused):
     assert (reply.status_code, "indexcore_restate" in reply.text) == (403, True)
 
 
+def test_no_action_is_a_way_round_a_dag_that_does_the_same(refused):
+    same_work = {
+        "withdraw": ["indexcore_withdraw"],
+        "verify": ["indexcore_verify"],
+        "review": ["indexcore_awteur_rebalance", "indexcore_techus_review"],
+        "backfill": ["indexcore_close", "indexcore_hourly", "indexcore_fixing"],
+        "decide spin-off": ["indexcore_decide_spin_off"],
+    }
+
+    def reply(action, denied):
+        return refused.client.post(
+            "/page/actions", json={"action": action}, headers={"Cookie": f"user=denied-{denied}"}
+        )
+
+    for action, dags in same_work.items():
+        for dag in dags:
+            found = reply(action, dag)
+            assert (found.status_code, dag in found.text) == (403, True), action
+        # It gets as far as its empty form.
+        assert reply(action, "indexcore_restate").status_code == 422
+
+
 @pytest.mark.parametrize(
     ("action", "given", "message"),
     [
