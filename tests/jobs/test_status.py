@@ -103,6 +103,25 @@ class TestLostTicks:
         backfill(furnished, "MINI", now=desk.at(self.day, 16, 20), actor="tester", first=self.day)
         assert watched(16) == [("lost-ticks", False)]
 
+    @pytest.mark.parametrize("published", [(), (11,)])
+    def test_their_command_fills_them_before_the_days_first_quote(self, furnished, published):
+        day = self.day + clock.DAY
+        self.tick(furnished, 23)
+        calculate.advance(furnished, "MINI", self.day, actor="tester")
+        for hour in published:
+            self.tick(furnished, hour, day=day)
+        assert "at 09:50, 10:50, and" in self.found(furnished, 12, day=day).problems[-1].message
+        backfill(furnished, "MINI", now=desk.at(day, 12, 20), actor="tester", first=day)
+        assert self.found(furnished, 12, day=day).problems == []
+
+    def test_those_between_the_hourly_runs_are_neither_late_nor_lost(self, db):
+        desk.furnish(db, definitions=[f"{desk.MINI}schedule.tick_minutes = 15"])
+        self.tick(db, 11, 12)
+        assert self.found(db, 13, 40).problems == []
+        self.tick(db, 14)
+        (lost,) = self.found(db, 15, 40).problems
+        assert f"on {self.day} at 13:50, and" in lost.message
+
     def test_the_newest_is_only_late_and_an_index_of_closes_loses_none(self, furnished):
         calculate.advance(furnished, "MINI", DAY, actor="tester")
         assert self.found(furnished, 15).problems == []

@@ -14,7 +14,7 @@ from indexcore.jobs.prove import reconcile
 from indexcore.jobs.publish import calculate, outcomes
 from indexcore.jobs.publish.calculate import Outcome
 from indexcore.model.clock import DAY, moscow_day
-from indexcore.store import activity, inputs
+from indexcore.store import activity, inputs, published
 from indexcore.store.database import Database
 
 
@@ -112,11 +112,15 @@ def _ticks(
     actor: str,
     progress: Progress,
 ) -> list[str]:
-    """The missing ticks of each day that has quotes. One that is held does not stop the rest."""
+    """The missing ticks of each day that has quotes or ticks. One that is held does not stop the rest."""
     code = versions.code
     with db.transaction() as connection:
-        days = activity.days_with_quotes(connection, code, first, last)
-        present = activity.ticks_by_day(connection, code, first, last) if days else {}
+        quoted = activity.days_with_quotes(connection, code, first, last)
+        present = activity.ticks_by_day(connection, code, first, last)
+        newest = published.latest(connection, code, hourly=True)
+    # The day for which `status` names this command may have neither yet, as before its venue opens.
+    is_awaited = newest and outcome.state and outcome.state.day <= newest.day < first <= last
+    days = sorted({*quoted, *present, *([first] if is_awaited else [])})
     holds: list[Hold] = []
     for done, day in enumerate(days, 1):
         moments = [moment for moment in versions.on(day).schedule.ticks(day) if moment <= now]
