@@ -9,6 +9,7 @@ from decimal import Decimal
 import pytest
 from openpyxl import load_workbook
 
+from indexcore.definitions import parse, to_version
 from indexcore.errors import InputError
 from indexcore.files.export.constituents import Constituent, constituents
 from indexcore.files.export.formats import to_csv, to_xlsx
@@ -157,6 +158,12 @@ def test_coming_events(own_db):
         ("2025-04-22", "freeze", "B", ""),
         ("2025-04-24", "release", "B", ""),
     ]
+
+
+def test_a_coming_dividend_is_dated_by_the_rules_of_its_ex_date(own_db):
+    changed = to_version(parse(f'{desk.MINI}dividend_day = "ex-date"'), date(2025, 4, 14))
+    desk.put(own_db, changed, r.Dividend("B", Decimal(1), date(2025, 4, 22), date(2025, 4, 29)))
+    assert [e["date"] for e in rows(own_db, "MINI", "events.csv") if e["id"] == "B"] == ["2025-04-22"]
 
 
 def test_coming_events_before_a_review(published_db):

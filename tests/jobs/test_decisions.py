@@ -286,3 +286,13 @@ def test_a_withdrawn_parameter_does_not_live_on_in_later_decisions(decide, db):
     assert decide("parameter MINI staleness.limit 0.5 --date 2025-03-14").code == 0
     record(db, "withdrawal", "tester", [r.Withdrawal(mistake)])
     assert places(db, 12, 14) == [2, 2]
+
+
+def test_a_dividend_that_is_replaced_is_dated_by_the_rules_of_its_own_ex_date(decide, db):
+    desk.put(db, r.Dividend("A", Decimal(1), PUBLISHED, date(2025, 3, 14)))
+    assert decide(f"parameter MINI dividend_day ex-date --date {NEXT}").code == 0
+    # It counts on the eve of its record date, which is not yet published.
+    result = decide(f"dividend A --ex-date {NEXT} --amount 1")
+    assert result.code == 0, result.err
+    assert f"had 1 EUR ex {PUBLISHED}, and now has 1 EUR ex {NEXT}" in result.out
+    assert restatement_due(db, "MINI").due_from is None

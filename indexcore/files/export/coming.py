@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 
-from indexcore.definitions.schema import Bond, Composite, Definition, Equity, parts_of
+from indexcore.definitions import Versions
+from indexcore.definitions.schema import Bond, Composite, Equity, parts_of
 from indexcore.engine.adjustments import Adjustment
 from indexcore.engine.bases import Bases
 from indexcore.engine.bond_book import BondBook, terms_on
 from indexcore.engine.composite import RESET_DUE
 from indexcore.engine.income import incomes
+from indexcore.engine.index import rules_of
 from indexcore.engine.market import Market
 from indexcore.engine.review_days import ReviewDays
 from indexcore.errors import Held
@@ -34,20 +36,21 @@ class ComingEvent:
     detail: str = ""
 
 
-def coming_events(definition: Definition, market: Market, state: State, through: dt.date) -> list[ComingEvent]:
+def coming_events(versions: Versions, market: Market, state: State, through: dt.date) -> list[ComingEvent]:
     """After the close of `state`, for the members that it has, under whatever ids they will have."""
-    ending = market.ending(definition.code)
+    ending = market.ending(versions.code)
     with localcontext(ARITHMETIC):
-        found = [each for each in _Ahead(definition, market, state, through).events() if each.date < ending]
+        found = [each for each in _Ahead(versions, market, state, through).events() if each.date < ending]
     if ending <= through:
-        found.append(ComingEvent(definition.code, ending, "end"))
+        found.append(ComingEvent(versions.code, ending, "end"))
     return sorted(found, key=lambda each: (each.date, each.series, each.kind, each.id))
 
 
 class _Ahead:
-    def __init__(self, definition: Definition, market: Market, state: State, through: dt.date) -> None:
-        self._definition, self._market, self._state, self._through = definition, market, state, through
-        self._calendar = market.calendar(definition.calendar)
+    def __init__(self, versions: Versions, market: Market, state: State, through: dt.date) -> None:
+        self._versions, self._market, self._state, self._through = versions, market, state, through
+        self._definition = versions.on(state.day + DAY)
+        self._calendar = market.calendar(self._definition.calendar)
 
     def events(self) -> Iterator[ComingEvent]:
         state = self._state
@@ -117,7 +120,7 @@ class _Ahead:
         return self._state.day < day <= self._through
 
     def _dividends(self, part: Equity, id: str) -> Iterator[ComingEvent]:
-        for each in incomes(part, self._market, id):
+        for each in incomes(part, self._market, id, rules_of(part, self._versions)):
             if self._is_ahead(each.day):
                 kind = "special-dividend" if each.adjusts else "dividend"
                 yield self._event(part.code, each.day, kind, each.id, each.amount, each.currency, ex_date=each.ex_date)

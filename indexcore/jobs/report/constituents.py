@@ -71,7 +71,7 @@ def outlook(connection: Connection, code: str, state: State) -> Outlook:
     if isinstance(versions.latest, Fixing):
         return Outlook(no_opening="a fixing holds nothing from one day to the next")
     engine = spans.engine_for(connection, known, versions, state, state.day + HORIZON)
-    found = Outlook(events=coming_events(versions.on(state.day + DAY), engine.market, state, state.day + HORIZON))
+    found = Outlook(events=coming_events(versions, engine.market, state, state.day + HORIZON))
     if engine.next_day(state) >= engine.ending:
         found.no_opening = f"it is retired from {engine.ending}"
         return found

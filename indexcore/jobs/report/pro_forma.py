@@ -11,6 +11,7 @@ from indexcore.definitions.schema import Bond, Composite, Equity, parts_of
 from indexcore.engine.bond import BondCalculator
 from indexcore.engine.engine import Engine
 from indexcore.engine.equity import EquityCalculator
+from indexcore.engine.index import rules_of
 from indexcore.engine.market import Market
 from indexcore.engine.review_days import ReviewDays
 from indexcore.engine.weighting import BY_QUANTITY
@@ -104,7 +105,7 @@ def pro_forma(db: Database, series: str, day: date, *, keep_members: bool = Fals
         day = calendar.on_or_before(day)
         state, market = _before(connection, versions, day)
         workings = Engine(versions, market).holdings(state) if state else {}
-        found = [_of_base(part, market, day, state, workings, keep_members) for part in parts]
+        found = [_of_base(part, versions, market, day, state, workings, keep_members) for part in parts]
     if isinstance(definition, Composite) and series == versions.code and day in ReviewDays(definition.review, calendar):
         targets = {part.code: definition.targets[name] for name, part in definition.parts.items()}
         names = {part.code: part.name for part in definition.parts.values()}
@@ -131,13 +132,18 @@ def _before(connection: Connection, versions: Versions, day: date) -> tuple[Stat
 
 def _of_base(
     part: Equity | Bond,
+    versions: Versions,
     market: Market,
     day: date,
     state: State | None,
     workings: dict[str, Working],
     keep_members: bool,
 ) -> ProForma:
-    calculator = EquityCalculator(part, market) if isinstance(part, Equity) else BondCalculator(part, market)
+    calculator = (
+        EquityCalculator(part, market, rules_of(part, versions))
+        if isinstance(part, Equity)
+        else BondCalculator(part, market)
+    )
     bases, basket = calculator.bases, state.series[part.code].basket if state else None
     current = basket.members if basket else ()
     if state is None and (decided := bases.last_decided(day - DAY)):

@@ -6,7 +6,8 @@ from decimal import Decimal
 
 from indexcore.definitions import built_in
 from indexcore.definitions.schema import Equity, parts_of
-from indexcore.engine.income import Income, incomes
+from indexcore.engine.income import Income, RulesOn, incomes
+from indexcore.engine.index import rules_of
 from indexcore.engine.market import Market
 from indexcore.engine.resolver import SAME_EVENT_DAYS
 from indexcore.errors import InputError
@@ -42,9 +43,11 @@ def pay(desk: Desk, decision: d.PayDividend) -> list[r.Record]:
         desk.remarks.append(f"Around that date {id} had {was}, and now has {_in_words(after) or 'no dividend'}")
     # A record date, and so the day on which it counts, may lie weeks before the ex-date.
     for code in desk.users_of(id, min([ex_date, *(each.day for each in (*before, *after))]) - DAY):
-        for part in parts_of(inputs.definition(desk.connection, code).on(ex_date)):
+        versions = inputs.definition(desk.connection, code)
+        for part in parts_of(versions.on(ex_date)):
             if isinstance(part, Equity):
-                old, new = ({each[:4] for each in found} for found in _counted(desk, part, id, ex_date, dividend))
+                counted = _counted(desk, part, id, ex_date, dividend, rules_of(part, versions))
+                old, new = ({each[:4] for each in found} for found in counted)
                 if changed := old ^ new:
                     desk.require_unpublished([code], min(changed)[0], "Give a later known_on")
     return [dividend]
@@ -78,14 +81,16 @@ def _usual_rules() -> Equity:
     return rules
 
 
-def _counted(desk: Desk, rules: Equity, id: str, day: date, new: r.Dividend) -> tuple[list[Income], list[Income]]:
+def _counted(
+    desk: Desk, rules: Equity, id: str, day: date, new: r.Dividend, rules_on: RulesOn | None = None
+) -> tuple[list[Income], list[Income]]:
     """Without and with the new one."""
     market = desk.market(id, day, calendar=rules.calendar)
-    return _near(rules, market, id, day), _near(rules, with_record(market, new), id, day)
+    return _near(rules, market, id, day, rules_on), _near(rules, with_record(market, new), id, day, rules_on)
 
 
-def _near(rules: Equity, market: Market, id: str, day: date) -> list[Income]:
-    return [each for each in incomes(rules, market, id) if abs((each.ex_date - day).days) <= SAME_EVENT_DAYS]
+def _near(rules: Equity, market: Market, id: str, day: date, rules_on: RulesOn | None = None) -> list[Income]:
+    return [each for each in incomes(rules, market, id, rules_on) if abs((each.ex_date - day).days) <= SAME_EVENT_DAYS]
 
 
 def _in_words(found: list[Income]) -> str:
