@@ -8,6 +8,7 @@ import pytest
 from indexcore.files.tables import TABLES
 from indexcore.model import records as r
 from indexcore.model.clock import moscow
+from tests.support.files import refusal
 
 DAY, NEXT = date(2024, 3, 1), date(2024, 3, 4)
 TEN, NOON = moscow(DAY, time(10)), moscow(DAY, time(12))
@@ -192,6 +193,26 @@ def test_the_close_of_a_week_or_a_month_is_not_taken_for_its_first_days(folder, 
 
 def test_a_failed_look_up_does_not_redeem_a_whole_bond(folder):
     assert "field amount = '#N/A'" in folder.refusal("id,date,amount\nB,2024-03-01,#N/A", kind="redemptions")
+
+
+def test_a_failed_look_up_does_not_redeem_at_par(folder):
+    assert "price_pct = '#N/A'" in folder.refusal("id,date,amount,price_pct\nB,2024-03-01,5,#N/A", kind="redemptions")
+
+
+@pytest.mark.parametrize("mark", ["#N/A", "#N/A N/A", "#Н/Д", "n/a", "NaN"])
+def test_a_failed_look_up_does_not_withdraw_a_rating(folder, mark):
+    assert "is not a grade" in folder.refusal(f"id,date,agency,grade\nB,2024-03-01,fitch,{mark}", kind="ratings")
+
+
+def test_a_workbooks_error_does_not_withdraw_a_rating(folder):
+    book = folder.workbook("a.xlsx", ratings=[["id", "date", "agency", "grade"], ["B", DAY, "fitch", "#N/A"]])
+    assert "is not a grade" in refusal(book)
+
+
+@pytest.mark.parametrize("mark", ["", "-", "—", "WD"])
+def test_a_rating_is_withdrawn_by_saying_so(folder, mark):
+    text = f"id,date,agency,grade\nB,2024-03-01,fitch,{mark}"
+    assert folder.read(text, kind="ratings") == [r.Rating("B", DAY, "Fitch", "")]
 
 
 def test_a_cancelled_trade_sets_no_rate(folder):

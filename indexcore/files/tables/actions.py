@@ -88,12 +88,11 @@ def coupons(cells: Cells) -> Block:
 
 
 def redemptions(cells: Cells) -> Block:
-    prices = cells.optional_numbers("price_pct", zero=True, percent=True)
     return cells.block(
         Redemption,
         id=cells.ids(kind="bond"),
         day=cells.days(),
-        # Empty is the whole bond, so a mark such as #N/A must not pass for it.
+        # Empty is the whole bond, or par, so a mark such as #N/A must not pass for it.
         amount=cells.read("amount", lambda text: cells.number(text, zero=True), None),
-        price_pct=[HUNDRED if price is None else price for price in prices],
+        price_pct=cells.read("price_pct", lambda text: cells.number(text, zero=True, percent=True), HUNDRED),
     )

@@ -10,7 +10,7 @@ from stdnum import isin
 
 from indexcore.calc.coupons import Schedule
 from indexcore.calc.ratings import notch
-from indexcore.files.cells import BLANKS, Block, Cells, currency_code, free_text, identifier, source_name
+from indexcore.files.cells import Block, Cells, currency_code, free_text, identifier, source_name
 from indexcore.files.known import pair_named
 from indexcore.files.sheets import shown
 from indexcore.model.clock import DAY
@@ -158,7 +158,8 @@ def _fault_in(terms: BondTerms) -> tuple[str, str] | None:
 def ratings(cells: Cells) -> Block:
     def grade(text: str) -> str:
         text = text.replace("−", "-").replace("–", "-")
-        if text.lower() in BLANKS or text.upper() in ("NR", "WR", "WD"):
+        # Empty is a withdrawal, so a mark such as #N/A must not pass for it.
+        if text.upper() in ("NR", "WR", "WD", "-", "--", "—"):
             return ""
         if notch(text) is None:
             raise ValueError("is not a grade such as BBB- or Baa3. Leave it empty for a withdrawal")
