@@ -191,6 +191,15 @@ def events(connection: Connection, code: str, first: date = date.min, last: date
     return list(map(_event, _standing_rows(connection, "events", code, first, last, order)))
 
 
+def members_since(connection: Connection, series: str, day: date) -> list[str]:
+    """All that the series has held on `day` or later."""
+    sql = """SELECT unnest(members) FROM current_baskets WHERE series = :series AND day >= :day
+             UNION SELECT unnest(members) FROM (
+                 SELECT members FROM current_baskets WHERE series = :series AND day < :day
+                 ORDER BY day DESC, after_close DESC LIMIT 1) before"""
+    return [id for (id,) in rows(connection, sql, series=series, day=day)]
+
+
 def gaps(connection: Connection, code: str) -> list[date]:
     """The trading days of a fixing that were passed without a value."""
     sql = "SELECT DISTINCT day FROM current_events WHERE index_code = :code AND kind = 'gap' ORDER BY day"

@@ -296,3 +296,25 @@ def test_a_dividend_that_is_replaced_is_dated_by_the_rules_of_its_own_ex_date(de
     assert result.code == 0, result.err
     assert f"had 1 EUR ex {PUBLISHED}, and now has 1 EUR ex {NEXT}" in result.out
     assert restatement_due(db, "MINI").due_from is None
+
+
+def test_a_rate_is_the_past_of_each_index_that_converts_through_it(db, cli):
+    def refusal(pair, day=PUBLISHED):
+        return cli("decide", "price", pair, "--date", day, "--price", 2, "--reason", "a misprint").err
+
+    rates = {"EUR/USD": "1.1", "EUR/CHF": "0.9", "EUR/GBP": "0.8", "EUR/SEK": "11", "USD/SEK": "10"}
+    records = [
+        r.Instrument("H", "share", "CHF", venue="XETR"),
+        r.Instrument("K", "share", "SEK", venue="XETR"),
+        r.DecidedBase("DOLLAR", desk.LAUNCH, ("H", "K")),
+        r.DecidedBase("DOLLAR", NEXT, ("K",)),
+        r.Dividend("K", Decimal(1), PUBLISHED, currency="GBP"),
+        *(r.Close(id, day, Decimal(50)) for id in "HK" for day in desk.DAYS),
+        *(r.Rate(pair, day, Decimal(rate)) for pair, rate in rates.items() for day in desk.DAYS),
+    ]
+    desk.furnish(db, records, [desk.MINI.replace("MINI", "DOLLAR").replace("EUR", "USD")])
+    assert calculate.advance(db, "DOLLAR", date(2025, 3, 14), actor="tester").hold is None
+    # Both legs for a member that has left since, a dividend's leg, and a direct rate.
+    for pair in ("EUR/CHF", "EUR/USD", "EUR/GBP", "USD/SEK"):
+        assert "DOLLAR is already published" in refusal(pair), pair
+    assert (refusal("EUR/SEK", date(2025, 3, 4)), refusal("EUR/CHF", date(2025, 3, 13))) == ("", "")

@@ -55,3 +55,13 @@ def test_a_cancelled_trade_no_longer_makes_its_day_a_trading_day(rugold):
     restate(rugold, "RUGOLD", SATURDAY, actor="ann", apply=True, reason="a misdated trade")
     assert list(desk.closes(rugold, "RUGOLD")) == [THURSDAY, FRIDAY, MONDAY]
     assert verify(rugold, "RUGOLD").problems == []
+
+
+def test_the_rate_of_a_published_reserve_value_is_overridden_only_as_a_correction(rugold, cli):
+    def override(day):
+        return cli("decide", "price", "USD/RUB", "--date", day, "--price", 87, "--reason", "a misprint")
+
+    calculate.advance(rugold, "RUGOLD", MONDAY, actor="tester")
+    assert "RUGOLD is already published" in override(THURSDAY).err
+    # It is in force from Tuesday.
+    assert override(MONDAY).code == 0

@@ -104,7 +104,7 @@ class Desk:
         names = self._identities().names(id)
         users = sorted({code for name in names for code in activity.holders(self.connection, name, day)})
         for code, versions in inputs.definitions(self.connection).items():
-            if code not in users and any(_stands_in(id, part, day) for part in parts_of(versions.on(day))):
+            if code not in users and any(stands_in(id, part, day) for part in parts_of(versions.on(day))):
                 users.append(code)
         return users
 
@@ -120,7 +120,7 @@ def with_record(market: Market, record: Record | None) -> Market:
     return Market([*stored, record] if record else stored, market.closes)
 
 
-def _stands_in(id: str, part: Part | Fixing, day: date) -> bool:
+def stands_in(id: str, part: Part | Fixing, day: date) -> bool:
     """Whether the instrument's close of `day` serves outside any basket: for a reserve value, or as history."""
     if isinstance(part, Fixing):
         return id == part.reserve.id and (part.first_calculation - day).days <= part.reserve.max_age_days

@@ -10,12 +10,13 @@ from indexcore.engine.resolver import currencies, role
 from indexcore.errors import InputError
 from indexcore.jobs.intake.decisions.desk import BY_OPERATOR, Desk
 from indexcore.jobs.intake.decisions.dividends import amounts_going_ex
+from indexcore.jobs.intake.decisions.pairs import require_unused
 from indexcore.model import decisions as d
 from indexcore.model import records as r
 from indexcore.model.clock import DAY, moscow_day
 from indexcore.model.numbers import ONE
 from indexcore.model.observations import CBR, FILE_RANK, OPERATOR
-from indexcore.store import inputs, states
+from indexcore.store import inputs
 
 _PAIR = re.compile(r"([A-Z]{3})/(?!\1)[A-Z]{3}")
 
@@ -29,7 +30,7 @@ def override(desk: Desk, decision: d.Price) -> list[r.Record]:
             raise InputError(f"no instrument, dividend or index here is in {min(unknown)}, so {id} would serve nothing")
         if decision.price is None:
             return _confirmed_rate(desk, id, day, _the_only(_rates_in_question(desk, id, day), id, day))
-        desk.require_unpublished(_users_of_pair(desk, id), day)
+        require_unused(desk, id, day)
         return [r.Rate(id, day, decision.price, *BY_OPERATOR)]
     if (current := desk.id_on(id, day)) != id:
         # Its currency or its unit may have changed with its id.
@@ -90,7 +91,7 @@ def _confirmed_rate(desk: Desk, pair: str, day: date, rate: Decimal) -> list[r.R
     desk.remarks.append(f"The rate of {rate} is confirmed")
     if rate not in _held(desk, pair, day):
         return [r.Confirmation(pair, day, rate)]
-    desk.require_unpublished(_users_of_pair(desk, pair), day)
+    require_unused(desk, pair, day)
     return [r.Rate(pair, day, rate, *BY_OPERATOR), r.Confirmation(pair, day, rate)]
 
 
@@ -135,15 +136,3 @@ def _the_only(prices: set[Decimal], id: str, day: date) -> Decimal:
         found = f"several are held: {', '.join(map(str, sorted(prices)))}" if prices else "none is held"
         raise InputError(f"give the price: for {id} on {day} {found}")
     return prices.pop()
-
-
-def _users_of_pair(desk: Desk, pair: str) -> list[str]:
-    users = []
-    for code, versions in inputs.definitions(desk.connection).items():
-        state = states.latest(desk.connection, code)
-        ids = [id for series in state.series.values() if series.basket for id in series.basket.members] if state else []
-        used = {each.currency.replace("GBX", "GBP") for each in inputs.instruments(desk.connection, ids).values()}
-        used |= {each.currency or "" for each in (versions.latest, *versions.latest.variants.values())}
-        if set(pair.split("/")) <= used:
-            users.append(code)
-    return users
