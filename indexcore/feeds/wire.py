@@ -17,6 +17,8 @@ from indexcore.model.reference import PENCE
 from indexcore.model.text import printable
 
 RATE = "rate"
+#: How the reason starts for which a dividend or a split is set aside.
+BAD_DIVIDEND, BAD_SPLIT = "a dividend must be a positive amount", "a split's"
 Price = Close | Quote | Rate | RateQuote
 
 _NUMBER = re.compile(r"[+-]?\d{1,30}(\.\d{1,40})?([eE][+-]?\d{1,2})?", re.ASCII)
@@ -118,7 +120,7 @@ def dividends_of(
             by_day.setdefault(day, []).append(amount)
     for day, amounts in by_day.items():
         parts = [amount for amount in map(number, amounts) if amount is not None and amount > 0]
-        if len(parts) < len(amounts):
-            yield set_aside(listing, source, day, amounts[0], "a dividend must be a positive amount")
+        if unread := [each for each in amounts if (number(each) or 0) <= 0]:
+            yield set_aside(listing, source, day, unread[0], BAD_DIVIDEND)
         else:
             yield Dividend(listing.id, sum(parts[1:], parts[0]), day, None, currency, source=source, rank=listing.rank)

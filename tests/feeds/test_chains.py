@@ -8,7 +8,7 @@ import pytest
 from indexcore.feeds.base import Credentials
 from indexcore.jobs.intake import fetch
 from indexcore.jobs.intake.recording import record
-from indexcore.model.observations import Close
+from indexcore.model.observations import Close, Dividend
 from indexcore.store import feed_reads
 from tests.feeds.desk import at, day
 from tests.support.vendors import KEY, Security
@@ -215,3 +215,33 @@ def test_the_dividend_of_a_share_that_one_vendor_does_not_know_comes_from_the_ne
     desk.succeed("close", "2026-06-03 05:04", "MANY")
     assert desk.vendors.asked("twelvedata", "dividends_calendar")
     assert desk.levels("MANY")[-1].value - desk.levels("MANY.PRICE")[-1].value == Decimal("9.99")
+
+
+@pytest.mark.parametrize("credentials", ["twelvedata_key", "rudata_login"])
+def test_a_dividend_that_cannot_be_read_alerts_until_it_is_given(desk, request, credentials):
+    request.getfixturevalue(credentials)
+    desk.index("TWO", made := desk.shares(2))
+    made[0].dividends[day("2026-06-05")] = "n/a"
+    desk.succeed("close", "2026-06-03 05:04", "TWO")
+    (message,) = desk.alerts("TWO", "unreadable-action")
+    assert "S1 at n/a" in message and "`indexcore decide dividend S1 --ex-date 2026-06-05 --amount AMOUNT`" in message
+    desk.take(dividends_csv="id,ex_date,amount\nS1,2026-06-05,1")
+    desk.succeed("close", "2026-06-04 05:04", "TWO")
+    assert desk.alerts("TWO", "unreadable-action") == []
+
+
+def test_a_split_that_cannot_be_read_alerts(desk, twelvedata_key):
+    desk.index("TWO", desk.shares(2))
+    reply = as_json({"splits": [{"date": "2026-06-05", "from_factor": None, "to_factor": 1}]})
+    desk.vendors.meddle = lambda call: reply if call.path.endswith("/splits") and call.query["symbol"] == "S1" else None
+    desk.succeed("close", "2026-06-03 05:04", "TWO")
+    (message,) = desk.alerts("TWO", "unreadable-action")
+    assert "`indexcore decide split S1 --date 2026-06-05 --new-per-old RATIO`" in message
+
+
+def test_an_amount_that_turns_unreadable_does_not_cancel_its_dividend(desk, twelvedata_key):
+    desk.index("TWO", made := desk.shares(2))
+    for amount, moment in ((Decimal(1), "2026-06-03 05:04"), ("n/a", "2026-06-04 05:04")):
+        made[0].dividends[day("2026-06-08")] = amount
+        desk.succeed("close", moment, "TWO")
+    assert [each.amount for each in desk.stored(Dividend)] == [1]

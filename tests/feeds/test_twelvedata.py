@@ -160,6 +160,19 @@ def test_a_calendar_too_long_to_pay_gives_way_to_asking_share_by_share(td, world
     assert td.spent()[1] == 2 + 1 + 2 * 40 + 3 * 40 + 3 * 40
 
 
+@pytest.mark.parametrize("path", ["/splits_calendar", "/dividends_calendar"])
+def test_a_calendar_that_is_refused_gives_way_to_asking_share_by_share(td, world, vendors, path):
+    shares, vendors.twelvedata.locked = listed(world, 12), {path}
+    world.securities["XNAS7"].dividends[day("2026-07-13")] = Decimal("0.25")
+    assert [each.id for each in ask(td, Want.ACTIONS, shares, "2026-07-03", "2026-07-17")] == ["XNAS7"]
+
+
+def test_a_plan_without_actions_is_not_asked_for_every_share(td, world, vendors):
+    shares, vendors.twelvedata.locked = listed(world, 12), {"/splits_calendar", "/splits"}
+    _, faults = partly(td, Want.ACTIONS, shares, "2026-07-03", "2026-07-17")
+    assert (len(faults), td.spent()[1]) == (12, 1 + 40 + 20)
+
+
 def test_a_symbol_that_it_does_not_know_is_not_taken_for_one_without_dividends(td, world):
     _, faults = partly(td, Want.ACTIONS, [*listed(world, 12), share("NDA.FI", "XHEL")], "2026-07-03", "2026-07-17")
     assert {id: type(fault) for id, fault in faults.items()} == {"NDA.FI": UnknownSymbol}

@@ -10,7 +10,7 @@ from operator import attrgetter
 from indexcore.feeds.base import Listing, Request
 from indexcore.feeds.faults import FeedError, UnknownSymbol
 from indexcore.feeds.rudata.api import RU_DATA, Api, Row, day_of, in_groups
-from indexcore.feeds.wire import currency_code, number, observed, shown
+from indexcore.feeds.wire import BAD_DIVIDEND, currency_code, number, observed, set_aside, shown
 from indexcore.model.clock import MOSCOW, moscow, moscow_day
 from indexcore.model.observations import Dividend
 from indexcore.model.records import Record
@@ -90,8 +90,12 @@ def dividends(api: Api, request: Request) -> Iterator[Record]:
             totals: dict[tuple[date | None, date | None, str], Decimal] = {}
             for row in (row for row in rows if row["fintoolid"] == about["fintoolid"]):
                 ex_date, record = day_of(row.get("ex_dividend_date")), day_of(row.get("list_dividend_date"))
-                amount, day = number(row.get("pay_stock")), ex_date or record
-                if amount and amount > 0 and day and request.first <= day <= request.last:
+                raw, day = row.get("pay_stock"), ex_date or record
+                if raw in (None, "") or not (day and request.first <= day <= request.last):
+                    continue
+                if (amount := number(raw)) is None or amount < 0:
+                    yield set_aside(listing, RU_DATA, day, raw, BAD_DIVIDEND + " (by record date)" * (not ex_date))
+                elif amount:
                     key = (ex_date, record, shown(currency_code(row.get("dividend_currency") or ""), 3))
                     totals[key] = totals.get(key, 0) + amount
             for (ex_date, record, currency), amount in totals.items():

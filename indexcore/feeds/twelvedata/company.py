@@ -6,10 +6,10 @@ from decimal import localcontext
 
 from indexcore.feeds import clock
 from indexcore.feeds.base import Listing, Request
-from indexcore.feeds.faults import FeedError, Outage
+from indexcore.feeds.faults import FeedError, Outage, UnknownSymbol
 from indexcore.feeds.symbols import US_VENUES
 from indexcore.feeds.twelvedata.api import TWELVE_DATA, US, Api, Body, by_venue, symbol_of, venue_filter
-from indexcore.feeds.wire import currency_code, dividends_of, number, positive, set_aside, shown
+from indexcore.feeds.wire import BAD_SPLIT, currency_code, dividends_of, number, positive, set_aside, shown
 from indexcore.model.clock import moscow_day
 from indexcore.model.numbers import ARITHMETIC, rounded
 from indexcore.model.observations import Split
@@ -30,7 +30,13 @@ def actions(api: Api, request: Request) -> Iterator[Record]:
     # A calendar's amounts may be adjusted for later splits. A span that reaches today shows all of those.
     is_current = (request.last - request.first).days <= CALENDAR_DAYS and request.last >= today
     for venue, names in _by_calendar(api, plain).items() if is_current and len(plain) >= _CALENDAR_SHARES else ():
-        found = _calendars(api, span | dict([venue]), len(names)) if len(names) >= _SHARES_ON_A_VENUE else None
+        try:
+            found = _calendars(api, span | dict([venue]), len(names)) if len(names) >= _SHARES_ON_A_VENUE else None
+        except Outage:
+            raise
+        except FeedError:
+            _try_one(api, list(names), span)
+            continue
         for listing, name in names.items():
             if found and name not in found["/splits_calendar"]:
                 yield from _dividends(listing, found["/dividends_calendar"].get(name), "", request)
@@ -41,6 +47,14 @@ def actions(api: Api, request: Request) -> Iterator[Record]:
     for listing, body in api.each("/dividends", _answered(api, by_share), span | {"adjust": "false"}, batch=False):
         if body:
             yield from _dividends(listing, body["dividends"], body["meta"].get("currency") or "", request)
+
+
+def _try_one(api: Api, listings: list[Listing], span: dict[str, str]) -> None:
+    """A plan without calendars may have no actions at all, and a refusal for each share would take many minutes."""
+    if not any(api.each("/splits", listings[:1], span, batch=False)):
+        fault = api.faults[listings[0].id]
+        if not isinstance(fault, UnknownSymbol):
+            api.faults |= {each.id: fault for each in listings}
 
 
 def _answered(api: Api, listings: list[Listing]) -> list[Listing]:
@@ -106,7 +120,7 @@ def _calendars(api: Api, query: dict[str, str], most_pages: int) -> dict[str, di
 
 
 def _dividends(listing: Listing, rows: Iterable[Body] | None, currency: str, request: Request) -> Iterable[Record]:
-    paid = ((date.fromisoformat(row["ex_date"]), row["amount"]) for row in rows or ())
+    paid = ((date.fromisoformat(row["ex_date"]), row.get("amount")) for row in rows or ())
     return dividends_of(listing, TWELVE_DATA, paid, currency, request)
 
 
@@ -117,7 +131,7 @@ def _splits(listing: Listing, rows: Iterable[Body] | None, request: Request) -> 
             try:
                 new, old = (positive(row[name], name) for name in ("from_factor", "to_factor"))
             except FeedError as fault:
-                yield set_aside(listing, TWELVE_DATA, day, row.get("description"), f"a split's {fault}")
+                yield set_aside(listing, TWELVE_DATA, day, row.get("description"), f"{BAD_SPLIT} {fault}")
                 continue
             with localcontext(ARITHMETIC):
                 ratio = new / old

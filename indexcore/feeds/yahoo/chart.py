@@ -64,7 +64,7 @@ class Chart:
         return found
 
     def dividends(self) -> Iterator[tuple[date, object]]:
-        return ((day, as_traded(row["amount"], self.shares_since(day))) for day, row in self._events("dividends"))
+        return ((day, as_traded(row.get("amount"), self.shares_since(day))) for day, row in self._events("dividends"))
 
     def _events(self, kind: str) -> Iterator[tuple[date, dict[str, Any]]]:
         return ((self.day_of(row["date"]), row) for row in (self._result.get("events") or {}).get(kind, {}).values())

@@ -1,4 +1,4 @@
-"""What a fetch tells people: lines for the log, and alerts for revisions and doubtful prices."""
+"""What a fetch tells people: lines for the log, and alerts for revisions, doubtful prices and unreadable actions."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from indexcore.engine.remedies import decide, listed
 from indexcore.feeds import gate
+from indexcore.feeds.wire import BAD_DIVIDEND, BAD_SPLIT
 from indexcore.jobs import alerts
 from indexcore.jobs.intake.fetch.asks import NOUNS
 from indexcore.jobs.intake.fetch.errands.prices import is_small_revision
@@ -17,7 +18,7 @@ from indexcore.model.records import Record
 from indexcore.store import feed_reads
 from indexcore.store.database import Database
 
-REVISION, DOUBTFUL_PRICE = "revision", "doubtful-price"
+REVISION, DOUBTFUL_PRICE, UNREADABLE_ACTION = "revision", "doubtful-price", "unreadable-action"
 _SHOWN = 10
 
 
@@ -87,6 +88,9 @@ def raise_alerts(fetcher: Fetcher, code: str, ids: Collection[str]) -> None:
         told, day = "; ".join(_capped([each.text for each in revised])), min(each.day for each in revised)
         advice = f"Nothing published has changed; `indexcore restate {code} --from {day}` shows any effect"
         alerts.raise_alert(fetcher.db, code, REVISION, revised[0].text, day, f"{told}. {advice}", once=True)
+    for each in fetcher.stored.rejections:
+        if each.id in ids and each.reason.startswith((BAD_DIVIDEND, BAD_SPLIT)):
+            _alert_to_action(fetcher.db, code, each)
     held = [each for each in fetcher.stored.rejections if each.held and each.id in ids]
     if not held:
         return
@@ -102,10 +106,35 @@ def raise_alerts(fetcher: Fetcher, code: str, ids: Collection[str]) -> None:
         alerts.raise_alert(fetcher.db, code, DOUBTFUL_PRICE, each.id, each.day, message)
 
 
+def _alert_to_action(db: Database, code: str, unread: Rejection) -> None:
+    if unread.reason.startswith(BAD_SPLIT):
+        what, command = "split", decide("split", unread.id, date=unread.day, new_per_old="RATIO")
+    else:
+        # A longer reason says that the day is not the ex-date.
+        ex_date = unread.day if unread.reason == BAD_DIVIDEND else "DATE"
+        what, command = "dividend", decide("dividend", unread.id, ex_date=ex_date, amount="AMOUNT")
+    subject = f"{what} {unread.id} {unread.day}"
+    if not _is_stored(db, subject, unread.day):
+        message = (
+            f"a {what} cannot be read, and is left out: {_described(unread)}. Import it, or give it with {command}"
+        )
+        alerts.raise_alert(db, code, UNREADABLE_ACTION, subject, unread.day, message, once=True)
+
+
+def _is_stored(db: Database, subject: str, day: date) -> bool:
+    """Whether any source has given the action that an alert's subject names."""
+    what, _, id = subject.removesuffix(f" {day}").partition(" ")
+    with db.transaction() as connection:
+        stored = feed_reads.actions(connection, [id], day, day)
+    return any(isinstance(each, Split if what == "split" else Dividend) for each in stored)
+
+
 def settle_doubts(db: Database, code: str) -> None:
-    """A doubt is over once its day has a close."""
+    """A doubt is over once its day has a close, or the action that could not be read."""
 
     def is_over(alert: alerts.Alert) -> bool:
+        if alert.kind == UNREADABLE_ACTION:
+            return _is_stored(db, alert.subject, alert.day)
         if alert.kind != DOUBTFUL_PRICE:
             return False
         with db.transaction() as connection:

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from indexcore.feeds import clock
 from indexcore.feeds.faults import FeedError
+from indexcore.feeds.wire import number
 from indexcore.jobs.intake.fetch.asks import Answers, Ask
 from indexcore.jobs.intake.fetch.errands.base import Errand
 from indexcore.jobs.intake.fetch.fetcher import Fetcher
@@ -72,13 +73,20 @@ class Actions(OnceADay):
         own = {_key(each): each for each in stored if each.source == ask.link.source and each.rank > 0}
         # An action keeps its first rank, so that a changed chain does not make a second one of it.
         reported = [replace(a, rank=own.get(_key(a), a).rank) for a in records if isinstance(a, Dividend | Split)]
-        actions = [*reported, *_withdrawn(own, reported)]
+        aside = [each for each in records if isinstance(each, Rejection)]
+        # One that cannot be read is still reported. Only an amount of 0 says that it is off.
+        unread = {(each.id, each.day) for each in aside if number(each.value) != 0}
+        actions = [*reported, *(each for each in _withdrawn(own, reported) if (each.id, _day(each)) not in unread)]
         dated = [replace(a, known_on=self._known_on(a)) if isinstance(a, Dividend) else a for a in actions]
-        return [*dated, *(each for each in records if isinstance(each, Rejection))]
+        return [*dated, *aside]
 
 
 def _key(action: Dividend | Split) -> tuple[object, ...]:
     return (action.id, action.day) if isinstance(action, Split) else (action.id, action.ex_date, action.record_date)
+
+
+def _day(action: Dividend | Split) -> date | None:
+    return action.day if isinstance(action, Split) else action.ex_date or action.record_date
 
 
 def _withdrawn(
@@ -90,7 +98,7 @@ def _withdrawn(
         if key in keys:
             continue
         is_moved = any(type(new) is type(old) and new.id == old.id and _key(new) not in stored for new in reported)
-        day = old.day if isinstance(old, Split) else old.ex_date or old.record_date
+        day = _day(old)
         if is_moved or (day and day > today):
             yield replace(old, new_per_old=ONE) if isinstance(old, Split) else replace(old, amount=ZERO)
 
