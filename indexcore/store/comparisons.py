@@ -68,13 +68,20 @@ _MOVED = """
     m AS (SELECT moved.*, kind, closes_from, ticks_from, digests FROM moved JOIN batches USING (id))"""
 _NEAR = " OR ".join(f"abs(s.{one} - t.{other}) <= 14" for one, other in product(("ex_date", "record_date"), repeat=2))
 #: The first day that each of those could change. A row also reaches as far back as those that it may replace, and only
-#: a dividend can replace one whose dates lie far from its own.
+#: a dividend can replace one whose dates lie far from its own. A fixing's gap rests on any later trading, so
+#: whatever takes trading away reaches the first gap.
 _REACHES = f"""
     SELECT least(closes_from, ticks_from), through FROM m
     UNION ALL
     SELECT {TABLES[Dividend].day.format("t")}, through
     FROM m JOIN dividends s ON s.batch_id = m.id JOIN dividends t ON t.id = s.id AND ({_NEAR})
-    WHERE digests ? 'dividends' AND EXISTS (SELECT FROM m WHERE digests ? 'dividends')"""
+    WHERE digests ? 'dividends' AND EXISTS (SELECT FROM m WHERE digests ? 'dividends')
+    UNION ALL
+    SELECT gap.day, through
+    FROM m, (SELECT min(day) AS day FROM current_events WHERE index_code = :code AND kind = 'gap') gap
+    WHERE CASE WHEN gap.day IS NULL OR NOT digests ?| ARRAY['trades', 'tapes', 'closes'] THEN false
+               WHEN m.id IN (SELECT batch FROM withdrawals) THEN true
+               ELSE digests ? 'trades' AND EXISTS (SELECT FROM trades WHERE batch_id = m.id AND quantity = 0) END"""
 
 
 def first_suspect_day(connection: Connection, code: str, since: Comparison) -> date | None:

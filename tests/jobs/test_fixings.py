@@ -57,6 +57,15 @@ def test_a_cancelled_trade_no_longer_makes_its_day_a_trading_day(rugold):
     assert verify(rugold, "RUGOLD").problems == []
 
 
+def test_a_gap_is_awaited_again_once_the_only_later_trade_is_cancelled(rugold):
+    tuesday, wednesday = date(2025, 3, 18), date(2025, 3, 19)
+    desk.put(rugold, trade(wednesday, 1))
+    calculate.advance(rugold, "RUGOLD", tuesday, actor="tester")
+    assert restatement_due(rugold, "RUGOLD").due_from is None
+    desk.put(rugold, trade(wednesday, 1, grams=0))
+    assert restatement_due(rugold, "RUGOLD").due_from == tuesday
+
+
 def test_the_rate_of_a_published_reserve_value_is_overridden_only_as_a_correction(rugold, cli):
     def override(day):
         return cli("decide", "price", "USD/RUB", "--date", day, "--price", 87, "--reason", "a misprint")

@@ -10,6 +10,7 @@ from indexcore.errors import InputError
 from indexcore.jobs import alerts
 from indexcore.jobs.intake.recording import add_definition, recording
 from indexcore.jobs.operate import scheduled
+from indexcore.jobs.prove.comparison import restatement_due
 from indexcore.jobs.prove.verify import verify
 from indexcore.jobs.publish import calculate
 from indexcore.jobs.publish.backfill import backfill
@@ -194,6 +195,14 @@ def test_taking_back_a_gap_alone_can_be_approved(db, gap, cli):
     assert cli("decide", "approval", "on", "--reason", "policy").code == 0
     asked = [restate(db, "RUGOLD", gap, actor=who, apply=True, reason="x", retract=True) for who in ("ann", "bob")]
     assert [each.result for each in asked] == ["requested", "applied"]
+
+
+def test_a_gap_is_awaited_again_once_the_later_trades_are_withdrawn(db, gap, cli):
+    run(db, "RUGOLD", gap)
+    assert problems(db, "RUGOLD")[0] == ("gap", str(gap))
+    assert cli("withdraw", 3, "--reason", "misdated").code == 0
+    due = restatement_due(db, "RUGOLD")
+    assert (due.due_from, due.retract) == (gap, True)
 
 
 def test_a_gap_is_shown_and_a_later_import_fills_it(db, gap, cli):
