@@ -82,7 +82,7 @@ def review(
     code: Series,
     day: Annotated[date, day_option("--date", "The base takes effect after this day's close.")],
     apply: Annotated[bool, typer.Option("--apply", help="Carry it out, or decide it for that day.")] = False,
-    keep_members: Annotated[bool, typer.Option("--keep-members", help="Only make the weights equal again.")] = False,
+    keep_members: Annotated[bool, typer.Option("--keep-members", help="Only set the weights anew.")] = False,
     reason: Annotated[str, typer.Option(help="Kept with an applied decision.")] = "",
     format: FormatOption = Format.TABLE,
 ) -> None:

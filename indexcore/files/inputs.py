@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from indexcore.definitions import Definition, read, to_version
 from indexcore.errors import InputError
 from indexcore.files import containers
-from indexcore.files.cells import Block, source_name
+from indexcore.files.cells import Block, identifier, source_name
 from indexcore.files.decoding import is_encoding, text_of
 from indexcore.files.known import Known
 from indexcore.files.layouts import Layout, NoTable, layouts_of
@@ -137,6 +137,12 @@ def checked(options: Options) -> Options:
         raise InputError(f"--downloaded {options.downloaded} is in the future")
     if options.header and not any(options.header):
         raise InputError("--header needs the columns' names, as in date,id,price")
+    names = {"id": options.id, "board": options.board, "index": options.index, "member-of": options.member_of}
+    for option, text in (*names.items(), *(("rename", new) for new in options.rename.values())):
+        try:
+            identifier(text or "")
+        except ValueError as error:
+            raise InputError(f"--{option} {shown(text or '')} {error}") from None
     try:
         source = options.source and source_name(options.source.strip())
     except ValueError as error:

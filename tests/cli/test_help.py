@@ -29,3 +29,8 @@ def test_no_description_is_cut_on_a_narrow_terminal(cli, monkeypatch, group):
 
     for name, command in (COMMANDS[group].commands if group else COMMANDS).items():
         assert name + "".join(command.help.split(". ")[0].split("\n\n")[0].split()) in shown
+
+
+def test_keep_members_is_described_for_any_weighting():
+    (option,) = (each for each in COMMANDS["review"].params if each.name == "keep_members")
+    assert option.help == "Only set the weights anew."

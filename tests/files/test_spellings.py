@@ -261,3 +261,10 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(folder, how, at, cu
         assert "data.csv" in str(error)
     else:
         assert all(record.price > 0 for record in records)
+
+
+@pytest.mark.parametrize("option", ["rename", "member_of", "index", "id", "board"])
+def test_an_option_brings_in_no_control_character(folder, option):
+    given = {option: {"A": "B\x1b[2J"} if option == "rename" else "B\x1b[2J"}
+    refused = folder.refusal("date,id,price\n2024-03-04,A,5", **given)
+    assert refused.startswith(f"--{option.replace('_', '-')} 'B\\x1b[2J' has a control character")

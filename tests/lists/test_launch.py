@@ -5,6 +5,8 @@ from decimal import Decimal
 
 import pytest
 
+from indexcore.errors import InputError
+from indexcore.files.options import Options
 from indexcore.jobs.intake.launch import launch as launch_job
 from indexcore.jobs.intake.launch import next_steps
 from indexcore.model import records as r
@@ -173,3 +175,8 @@ def test_each_index_has_one_next_command(cli, db, vendors, write):
     assert commands()["TECHUS"] == "indexcore values TECHUS"
     assert cli("backfill", "TECHUS", "--to", "2025-03-05").code == 1
     assert commands()["TECHUS"] == "indexcore status"
+
+
+def test_the_options_are_checked_whoever_gives_them(db, write):
+    with pytest.raises(InputError, match=r"--rename .* has a control character"):
+        launch_job(db, "NEW", [write("a.txt", "AAA")], actor="ann", options=Options(rename={"AAA": "A\x1b"}))

@@ -15,7 +15,7 @@ from indexcore.errors import InputError
 from indexcore.feeds.base import Secrets
 from indexcore.feeds.chains import default_links
 from indexcore.files import containers
-from indexcore.files.inputs import Paths
+from indexcore.files.inputs import Paths, checked
 from indexcore.files.lists import SecurityList, lists_at
 from indexcore.files.options import Options
 from indexcore.jobs.intake.fetch import evaluation, lookup
@@ -80,7 +80,7 @@ def launch(
 ) -> Launched:
     """It takes the place of an earlier launch of the index. A dry run names unknown members, and does not refuse."""
     code, wishes, now = code.strip().upper(), wishes or Wishes(), now or datetime.now(UTC)
-    files = list(lists_at(paths, options or Options()))
+    files = list(lists_at(paths, checked(options or Options())))
     lists = [each for _, found in files for each in found]
     with db.snapshot() as connection:
         _require_unpublished(connection, code)
