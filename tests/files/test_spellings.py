@@ -271,3 +271,10 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(folder, how, at, cu
 def test_the_quick_way_with_dates_leaves_anything_odd_to_the_usual_one(odd):
     assert plain_days(["2025-03-04", "2025-03-03", "2025-03-04"]) == [date(2025, 3, day) for day in (4, 3, 4)]
     assert plain_days(["2025-03-04", odd]) is None
+
+
+@pytest.mark.parametrize("option", ["rename", "member_of", "index", "id", "board"])
+def test_an_option_brings_in_no_control_character(folder, option):
+    given = {option: {"A": "B\x1b[2J"} if option == "rename" else "B\x1b[2J"}
+    refused = folder.refusal("date,id,price\n2024-03-04,A,5", **given)
+    assert refused.startswith(f"--{option.replace('_', '-')} 'B\\x1b[2J' has a control character")

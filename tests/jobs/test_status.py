@@ -10,6 +10,7 @@ from indexcore.errors import InputError
 from indexcore.jobs import alerts
 from indexcore.jobs.intake.recording import add_definition, recording
 from indexcore.jobs.operate import scheduled
+from indexcore.jobs.prove.comparison import restatement_due
 from indexcore.jobs.prove.verify import verify
 from indexcore.jobs.publish import calculate
 from indexcore.jobs.publish.backfill import backfill
@@ -103,6 +104,25 @@ class TestLostTicks:
         backfill(furnished, "MINI", now=desk.at(self.day, 16, 20), actor="tester", first=self.day)
         assert watched(16) == [("lost-ticks", False)]
 
+    @pytest.mark.parametrize("published", [(), (11,)])
+    def test_their_command_fills_them_before_the_days_first_quote(self, furnished, published):
+        day = self.day + clock.DAY
+        self.tick(furnished, 23)
+        calculate.advance(furnished, "MINI", self.day, actor="tester")
+        for hour in published:
+            self.tick(furnished, hour, day=day)
+        assert "at 09:50, 10:50, and" in self.found(furnished, 12, day=day).problems[-1].message
+        backfill(furnished, "MINI", now=desk.at(day, 12, 20), actor="tester", first=day)
+        assert self.found(furnished, 12, day=day).problems == []
+
+    def test_those_between_the_hourly_runs_are_neither_late_nor_lost(self, db):
+        desk.furnish(db, definitions=[f"{desk.MINI}schedule.tick_minutes = 15"])
+        self.tick(db, 11, 12)
+        assert self.found(db, 13, 40).problems == []
+        self.tick(db, 14)
+        (lost,) = self.found(db, 15, 40).problems
+        assert f"on {self.day} at 13:50, and" in lost.message
+
     def test_the_newest_is_only_late_and_an_index_of_closes_loses_none(self, furnished):
         calculate.advance(furnished, "MINI", DAY, actor="tester")
         assert self.found(furnished, 15).problems == []
@@ -175,6 +195,14 @@ def test_taking_back_a_gap_alone_can_be_approved(db, gap, cli):
     assert cli("decide", "approval", "on", "--reason", "policy").code == 0
     asked = [restate(db, "RUGOLD", gap, actor=who, apply=True, reason="x", retract=True) for who in ("ann", "bob")]
     assert [each.result for each in asked] == ["requested", "applied"]
+
+
+def test_a_gap_is_awaited_again_once_the_later_trades_are_withdrawn(db, gap, cli):
+    run(db, "RUGOLD", gap)
+    assert problems(db, "RUGOLD")[0] == ("gap", str(gap))
+    assert cli("withdraw", 3, "--reason", "misdated").code == 0
+    due = restatement_due(db, "RUGOLD")
+    assert (due.due_from, due.retract) == (gap, True)
 
 
 def test_a_gap_is_shown_and_a_later_import_fills_it(db, gap, cli):
