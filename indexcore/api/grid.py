@@ -41,14 +41,15 @@ class Grid:
     def pick(self, row: int, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
         """The engine asks for the same members day after day, so the next days are picked at the same time."""
         ahead = self._ahead
-        if ids is not ahead.ids or row not in ahead.rows:
+        is_same = ids is ahead.ids or ids == ahead.ids
+        if not is_same or row not in ahead.rows:
             rows = range(row, row + 1 + _CELLS_AT_A_TIME // (len(ids) + 1))
-            columns = ahead.columns if ids is ahead.ids else np.array([self.columns.get(id, -1) for id in ids], np.intp)
+            columns = ahead.columns if is_same else np.array([self.columns.get(id, -1) for id in ids], np.intp)
             cells = self.cells[rows.start : rows.stop, columns]
             ahead = self._ahead = _Picked(ids, columns, rows, self.prices[cells].tolist(), [[] for _ in rows])
             for offset, place in np.argwhere(cells == 0).tolist():
                 ahead.gaps[offset].append(place)
-        offset = row - ahead.rows.start
+        ahead.ids, offset = ids, row - ahead.rows.start
         return ahead.prices[offset].copy(), ahead.gaps[offset]
 
 

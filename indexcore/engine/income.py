@@ -1,10 +1,9 @@
 """Dividends as the index receives them: each once, on its day, whatever the vendors reported."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
 
 from indexcore.calc import dividends as dates
 from indexcore.definitions.schema import Equity
@@ -21,7 +20,8 @@ from indexcore.model.observations import FOR_EVALUATION, Dividend
 RulesOn = Callable[[date], Equity]
 
 
-class Income(NamedTuple):
+@dataclass(slots=True)
+class Income:
     """`amount` is per share as traded on `ex_date`. It is negative where a late correction takes one back."""
 
     day: date
@@ -37,6 +37,11 @@ class Income(NamedTuple):
     conflict: str = ""
 
     @property
+    def payment(self) -> tuple[date, str, Decimal, str]:
+        """All that bears on a level."""
+        return self.day, self.id, self.amount, self.currency
+
+    @property
     def is_for_evaluation(self) -> bool:
         return self.source in FOR_EVALUATION
 
@@ -46,6 +51,14 @@ class _Dates:
     due: date
     ex_date: date
     adjusts: bool
+
+
+@dataclass(slots=True)
+class _Venue:
+    name: str
+    calendar: Calendar
+    #: By ex-date, record date and whether it is special. Many shares go ex on one day.
+    dates: dict[tuple[date | None, date | None, bool], _Dates]
 
 
 def incomes(definition: Equity, market: Market, id: str, rules_on: RulesOn | None = None) -> Iterator[Income]:
@@ -60,12 +73,12 @@ class Incomes:
         self._market, self._calendar = market, definition.calendar
         self._renamed = market.identities.renamed
         self._rules_on = rules_on or (lambda _: definition)
-        #: Many shares go ex on one day.
-        self._dates: dict[tuple[str, date | None, date | None, bool], _Dates] = {}
+        self._venues: dict[str, _Venue] = {}
 
     def of(self, id: str) -> Iterator[Income]:
         for versions in self._securities(id):
-            dated = [(each, self._dated(each)) for each in resolver.with_record_dates(versions)]
+            venue = self._venue(id) if versions and id not in self._renamed else None
+            dated = [(each, self._dated(each, venue)) for each in resolver.with_record_dates(versions)]
             days = resolver.days_meant([(each, when.ex_date) for each, when in dated])
             for cluster in resolver.clusters(days):
                 if len(cluster) > 1:
@@ -120,13 +133,13 @@ class Incomes:
                 replaces = each not in earlier and label in gone.values()
                 if each not in counted and (replaces or dated[each.order][1].due <= day):
                     counted[each], income = label, self._income(day, *dated[each.order])
-                    paid.append(income._replace(conflict=conflict, adjusts=income.adjusts and not replaces))
+                    paid.append(replace(income, conflict=conflict, adjusts=income.adjusts and not replaces))
             for each in gone:
                 back = self._income(day, *dated[each.order])
-                if same := [new for new in paid if new[:4] == back[:4]]:
+                if same := [new for new in paid if new.payment == back.payment]:
                     paid.remove(same[0])
                 else:
-                    yield back._replace(amount=-back.amount, adjusts=False)
+                    yield replace(back, amount=-back.amount, adjusts=False)
             yield from paid
 
     def _income(self, day: date, dividend: Dividend, when: _Dates) -> Income:
@@ -136,19 +149,23 @@ class Incomes:
             id = market.identities.id_on(id, day, ex_date)
         return Income(day, id, dividend.amount, currency, ex_date, dividend.source, when.adjusts and day == ex_date)
 
-    def _dated(self, dividend: Dividend) -> _Dates:
-        id, market = dividend.id, self._market
-        if id in self._renamed:
-            id = market.identities.id_on(id, _day_of(dividend))
-        venue = market.instrument(id).venue or self._calendar
-        key = (venue, dividend.ex_date, dividend.record_date, resolver.is_special(dividend))
-        found = self._dates.get(key)
+    def _venue(self, id: str) -> _Venue:
+        market = self._market
+        name = market.instrument(id).venue or self._calendar
+        if name not in self._venues:
+            self._venues[name] = _Venue(name, market.venue_calendar(id, market.calendar(self._calendar)), {})
+        return self._venues[name]
+
+    def _dated(self, dividend: Dividend, venue: _Venue | None) -> _Dates:
+        """A share that was renamed has no one `venue`."""
+        venue = venue or self._venue(self._market.identities.id_on(dividend.id, _day_of(dividend)))
+        key = (dividend.ex_date, dividend.record_date, resolver.is_special(dividend))
+        found = venue.dates.get(key)
         if found is None:
-            calendar = market.venue_calendar(id, market.calendar(self._calendar))
             try:
-                found = self._dates[key] = self._dates_of(calendar, *key)
+                found = venue.dates[key] = self._dates_of(venue.calendar, venue.name, *key)
             except Held:
-                found = self._dates_of(foreseen(calendar), *key)
+                found = self._dates_of(foreseen(venue.calendar), venue.name, *key)
         return found
 
     def _dates_of(

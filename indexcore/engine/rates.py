@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from datetime import date, datetime
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 from indexcore.definitions.schema import Common, in_force
@@ -21,6 +21,7 @@ __all__ = ["ROUBLE", "Rates", "role"]
 
 ROUBLE = "RUB"
 _SAME = Conversion()
+_ORIGIN = attrgetter("source", "rank")
 
 
 class _Series:
@@ -36,13 +37,13 @@ class _Series:
         return self._dated[oldest : bisect_right(self._days, through)][::-1]
 
 
-class _Pair(NamedTuple):
+class _Rouble(NamedTuple):
+    """A currency's rates against the rouble."""
+
     overrides: dict[date, Rate]
     #: The Moscow Exchange's prices and the Bank of Russia's rates, each with the overrides that replace them.
     exchange: dict[date, Rate]
     official: _Series
-    #: For pairs without the rouble: a vendor's rate, else the ECB's.
-    best: _Series
 
 
 class Rates:
@@ -50,7 +51,8 @@ class Rates:
         self._rules = definition.rates
         self._close_at = definition.schedule.close_at
         self._market = market
-        self._pairs: dict[tuple[str, str], _Pair] = {}
+        self._roubles: dict[str, _Rouble] = {}
+        self._others: dict[tuple[str, str], _Series] = {}
         self._latest: dict[tuple[str, str], tuple[View, Conversion]] = {}
 
     def conversion(self, source: str, target: str, view: View) -> Conversion:
@@ -66,7 +68,7 @@ class Rates:
         """To roubles, at the Bank of Russia's rate in force on `day`."""
         if currency == ROUBLE:
             return _SAME
-        found = self._pair(currency, ROUBLE).official.newest_first(day, self._rules.official_max_age_days)
+        found = self._against_the_rouble(currency).official.newest_first(day, self._rules.official_max_age_days)
         return _directed(_used(found[0][1]), currency) if found else None
 
     def _convert(self, source: str, target: str, view: View) -> Conversion:
@@ -89,14 +91,17 @@ class Rates:
         raise Held(f"there is no {wanted} for {view.day} or the {days} days before: import or fetch it")
 
     def _direct(self, source: str, target: str, view: View) -> Conversion | None:
-        pair = self._pairs.get((source, target)) or self._pair(source, target)
-        is_rouble = ROUBLE in (source, target)
-        if view.at is None and (own := (pair.overrides if is_rouble else pair.best.on).get(view.closes_through)):
-            return _directed(_used(own), source)
-        used = (self._rouble if is_rouble else self._other)(pair, f"{source}/{target}", view)
+        if source == ROUBLE or target == ROUBLE:
+            pair = self._against_the_rouble(target if source == ROUBLE else source)
+            own = None if view.at else pair.overrides.get(view.closes_through)
+            used = _used(own) if own else self._rouble(pair, f"{source}/{target}", view)
+        else:
+            best = self._others.get((source, target)) or self._best(source, target)
+            own = None if view.at else best.on.get(view.closes_through)
+            used = _used(own) if own else self._other(best, f"{source}/{target}", view)
         return _directed(used, source) if used else None
 
-    def _rouble(self, pair: _Pair, name: str, view: View) -> RateUsed | None:
+    def _rouble(self, pair: _Rouble, name: str, view: View) -> RateUsed | None:
         """The exchange's price while it serves, else the Bank of Russia's rate set on the day."""
         day = view.day if view.at else view.closes_through
         if self._is_on_the_exchange(day):
@@ -110,11 +115,11 @@ class Rates:
                 return _used(rate, carried=view.at is None and in_force_from <= day)
         return None
 
-    def _other(self, pair: _Pair, name: str, view: View) -> RateUsed | None:
+    def _other(self, best: _Series, name: str, view: View) -> RateUsed | None:
         """For a tick, or a close that has no rate of its own day."""
         if quote := self._quoted(name, view):
             return quote
-        for day, rate in pair.best.newest_first(view.day if view.at else view.closes_through, self._rules.max_age_days):
+        for day, rate in best.newest_first(view.day if view.at else view.closes_through, self._rules.max_age_days):
             if view.at is None:
                 return _used(rate, carried=True)
             set_on = {ECB: day, CBR: day - DAY}.get(role(rate.source))
@@ -141,12 +146,11 @@ class Rates:
     def _published_at(self, official: Rate, set_on: date) -> datetime:
         return official.published_at or moscow(set_on, self._rules.official_published_at)
 
-    def _pair(self, one: str, other: str) -> _Pair:
+    def _against_the_rouble(self, currency: str) -> _Rouble:
         """An override replaces the rate that served its close, for as long as that rate would have served."""
-        if (one, other) not in self._pairs:
-            rates = self._market.of(Rate, currencies(f"{one}/{other}"))
+        if currency not in self._roubles:
             by_role = defaultdict[str, list[Rate]](list)
-            for each in rates:
+            for each in self._market.of(Rate, currencies(f"{currency}/{ROUBLE}")):
                 by_role[role(each.source)].append(each)
             overrides, exchange = ({each.day: each for each in by_role[name]} for name in (OPERATOR, MOEX))
             official = [(each.day, each) for each in by_role[CBR]]
@@ -155,10 +159,16 @@ class Rates:
                     exchange[day] = override
                 else:
                     official.append((day + DAY, override))
-            ranked = sorted(rates, key=lambda each: (role(each.source) not in (ECB, CBR), -each.rank))
-            best = _Series([(each.day, each) for each in ranked])
-            self._pairs[one, other] = _Pair(overrides, exchange, _Series(official), best)
-        return self._pairs[one, other]
+            self._roubles[currency] = _Rouble(overrides, exchange, _Series(official))
+        return self._roubles[currency]
+
+    def _best(self, one: str, other: str) -> _Series:
+        """For a pair without the rouble: a vendor's rate, else the ECB's."""
+        rates = self._market.of(Rate, currencies(f"{one}/{other}"))
+        if len(set(map(_ORIGIN, rates))) > 1:
+            rates = sorted(rates, key=lambda each: (role(each.source) not in (ECB, CBR), -each.rank))
+        best = self._others[one, other] = _Series([(each.day, each) for each in rates])
+        return best
 
 
 def _used(rate: Rate, *, carried: bool = False) -> RateUsed:

@@ -14,6 +14,7 @@ from indexcore.model.clock import DAY
 CLOSED = "."
 FIRST_PATTERN = ord("A")
 _DAYS_AT_A_TIME = 64
+_BACK = -DAY
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,11 +94,10 @@ class Calendar:
 
     def shift(self, day: date, sessions: int) -> date:
         """The trading day that many after `day`, or before it if negative. `day` itself need not be one."""
-        step = DAY if sessions > 0 else -DAY
-        for _ in range(abs(sessions)):
+        step, left, known = DAY if sessions > 0 else _BACK, abs(sessions), self._known
+        while left:
             day += step
-            while not self.is_open(day):
-                day += step
+            left -= known[day] if day in known else self.is_open(day)
         return day
 
     def after(self, day: date) -> date:

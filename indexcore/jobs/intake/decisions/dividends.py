@@ -47,7 +47,7 @@ def pay(desk: Desk, decision: d.PayDividend) -> list[r.Record]:
         for part in parts_of(versions.on(ex_date)):
             if isinstance(part, Equity):
                 counted = _counted(desk, part, id, ex_date, dividend, rules_of(part, versions))
-                old, new = ({each[:4] for each in found} for found in counted)
+                old, new = ({each.payment for each in found} for found in counted)
                 if changed := old ^ new:
                     desk.require_unpublished([code], min(changed)[0], "Give a later known_on")
     return [dividend]
