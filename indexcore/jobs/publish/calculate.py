@@ -75,6 +75,7 @@ def _needs_restating(connection: Connection, versions: Versions, output: Output)
     return None
 
 
+@without_collecting()
 def advance(
     db: Database,
     code: str,
@@ -92,7 +93,7 @@ def advance(
     """
     outcome, origin, last = Outcome(code), None, date.min
     while True:
-        with db.transaction() as connection, without_collecting():
+        with db.transaction() as connection:
             known, versions, continues = _begin(connection, code)
             state = outcome.state = states.latest(connection, code)
             origin = origin or spans.first_day(versions, state)
