@@ -16,6 +16,8 @@ from indexcore.feeds.calendars import sessions
 from indexcore.model import records as r
 
 _TARGET = 2
+#: These runs are the shortest, and so the noisiest.
+_MORE_ROUNDS = 3
 
 
 def measure(_: Workspaces) -> Iterator[Result]:
@@ -24,7 +26,7 @@ def measure(_: Workspaces) -> Iterator[Result]:
         sides = {name: prepared(given) for name, given in markets.items()}
         for name, side in sides.items():
             require_agreement(_price_levels(side()), peers.vectorbt_levels(markets[name].clean), "vectorbt")
-        times = medians([{name: timed(side)[0] for name, side in sides.items()} for _ in range(rounds)])
+        times = medians([{name: timed(side)[0] for name, side in sides.items()} for _ in range(_MORE_ROUNDS * rounds)])
         ratio = times["realistic"] / times["plain"]
         yield Result(
             f"the engine alone, {shares} shares",

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
@@ -34,11 +35,10 @@ class Market:
     def __init__(self, records: Iterable[r.Record] = (), closes: Closes | None = None) -> None:
         self.closes = closes or Closes()
         self._records: dict[type, list[Any]] = defaultdict(list)
-        for record in records:
-            if isinstance(record, r.Close):
-                self.closes.add(record.day, {record.id: record.price}, Origin(record.source, record.rank))
-            else:
-                self._records[type(record)].append(record)
+        for kind, run in groupby(records, type):
+            self._records[kind] += run
+        for close in self._records.pop(r.Close, ()):
+            self.closes.add(close.day, {close.id: close.price}, Origin(close.source, close.rank))
         #: A pro-forma base for a day still to come is judged on the prices up to this one.
         self.priced_through = date.max
         self._groups: dict[type, dict[Any, list[Any]]] = {}

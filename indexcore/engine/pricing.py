@@ -194,8 +194,8 @@ class Pricer:
             )
 
     def _needs_leave(self, step: Step, stale: dict[str, Decimal], total: Decimal) -> bool:
-        limit, share = self.definition.staleness.limit, sum(stale.values(), ZERO) / total
-        doubted = [self.market.doubted[id, step.day] for id in stale if (id, step.day) in self.market.doubted]
+        limit, share, held = self.definition.staleness.limit, sum(stale.values(), ZERO) / total, self.market.doubted
+        doubted = [held[id, step.day] for id in stale if (id, step.day) in held] if held else []
         if not doubted and share <= limit:
             return False
         if step.has_leave():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from operator import attrgetter
 
 from indexcore.engine.checks import LARGE_DIVIDEND, SETTLING, LastCheck
@@ -13,6 +14,8 @@ from indexcore.engine.timeline import Timeline
 from indexcore.model.numbers import ZERO, plain
 from indexcore.model.results import Basket, Event
 
+#: A day's dividends mostly went ex together.
+_in_words = lru_cache(maxsize=16)(date.isoformat)
 _DAY, _EX_DATE = attrgetter("day"), attrgetter("ex_date")
 
 
@@ -51,7 +54,7 @@ class Receipts:
             if closes_through < day and not isinstance(prices.marks[place].observed, datetime):
                 continue
             id, amount, currency = basket.members[place], per_share * basket.coefficients[place], income.currency
-            detail = {"amount": plain(income.amount), "currency": currency, "ex_date": income.ex_date.isoformat()}
+            detail = {"amount": plain(income.amount), "currency": currency, "ex_date": _in_words(income.ex_date)}
             if currency != self._currency:
                 conversion = self._pricer.rates.conversion(currency, self._currency, step.view)
                 per_share, amount = conversion.of(per_share), conversion.of(amount)
