@@ -17,7 +17,8 @@ from indexcore.errors import Held, InputError
 from indexcore.model.clock import DAY, moscow_day
 from indexcore.model.results import Output, State, Value
 from indexcore.store import activity, comparisons, inputs, published
-from indexcore.store.market import Scope, load, load_history, load_market
+from indexcore.store.loaded import load_history
+from indexcore.store.market import Scope, load, load_market
 from indexcore.store.recall import Recall
 
 _PRICES_IN_A_SPAN = 1_000_000

@@ -5,8 +5,11 @@ from datetime import date, datetime
 
 from sqlalchemy import Connection
 
+from indexcore.model.observations import Trade
+from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, Instrument
 from indexcore.store.database import rows, scalar
-from indexcore.store.tables import ADJUSTED_DAYS, TABLES, not_withdrawn, standing
+from indexcore.store.inputs import read
+from indexcore.store.tables import ADJUSTED_DAYS, KNOWN, TABLES, not_withdrawn, standing
 
 _STILL_IN_FORCE = """NOT EXISTS (
     SELECT FROM current_baskets later WHERE later.series = b.series AND later.day < :since
@@ -37,6 +40,29 @@ def days_with_quotes(connection: Connection, code: str, first: date, last: date)
             SELECT day FROM found WHERE day BETWEEN :first AND :last"""
         days.update(row[0] for row in rows(connection, sql, ids=ids, first=first, last=last))
     return sorted(days)
+
+
+def days_with_metal_trades(connection: Connection, known: int, first: date, last: date) -> list[date]:
+    metals = read(
+        connection, Instrument, "kind = 'commodity' AND venue = :venue", known=known, venue=MOSCOW_CURRENCY_MARKET
+    )
+    not_cancelled = f"""quantity > 0 AND NOT EXISTS (
+        SELECT FROM trades t WHERE {TABLES[Trade].same_key("s", "t")} AND {KNOWN}
+        AND (t.rank, s.batch_id) < (s.rank, t.batch_id) OFFSET 0)"""
+    traded = " OR ".join(
+        f"""EXISTS (SELECT FROM {table} s WHERE id = :id AND {KNOWN} AND {counts}
+            AND {column} >= d AT TIME ZONE 'Europe/Moscow'
+            AND {column} < (d + interval '1 day') AT TIME ZONE 'Europe/Moscow' OFFSET 0)"""
+        for table, column, counts in (
+            ("quotes", "time", "true"),
+            ("trades", "time", not_cancelled),
+            ("candles", "begin", "true"),
+        )
+    )
+    sql = f"""SELECT d::date FROM generate_series(CAST(:first AS timestamp), CAST(:last AS timestamp), '1 day') d
+              WHERE EXISTS (SELECT FROM closes WHERE id = :id AND day = d::date AND {KNOWN} OFFSET 0) OR {traded}"""
+    span = {"known": known, "first": first, "last": last}
+    return [day for id in {each.id for each in metals} for (day,) in rows(connection, sql, id=id, **span)]
 
 
 def last_priced_day(connection: Connection, ids: Collection[str]) -> date | None:

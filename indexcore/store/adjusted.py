@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
@@ -22,10 +22,8 @@ from indexcore.model.records import Record
 from indexcore.store.batches import as_record
 from indexcore.store.database import rows
 from indexcore.store.inputs import read
+from indexcore.store.loaded import DayOfCloses, Loaded
 from indexcore.store.tables import ADJUSTED_DAYS, KNOWN, TABLES, may_be_adjusted_for
-
-if TYPE_CHECKING:
-    from indexcore.store.market import DayOfCloses, Loaded
 
 
 class Adjusted(NamedTuple):
@@ -47,7 +45,7 @@ class Adjusted(NamedTuple):
         )
 
 
-def brought_up_to_date(connection: Connection, known: int, ids: Collection[str], loaded: "Loaded") -> "Loaded":
+def brought_up_to_date(connection: Connection, known: int, ids: Collection[str], loaded: Loaded) -> Loaded:
     """With a newer version of each figure that has changed. One in doubt holds the close of its day."""
     times = [each.time for _, each in loaded.records if type(each) is Quote]
     days = {each.day for each in loaded.closes} | set(map(moscow_day, (min(times), max(times)) if times else ()))

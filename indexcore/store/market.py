@@ -7,14 +7,12 @@ backfill and a later verification agree.
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from decimal import MAX_PREC, Context, Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from sqlalchemy import Connection
 
 from indexcore.definitions import Versions
 from indexcore.definitions.schema import Bond, Commodity, Definition, Equity, Fixing, Part, parts_of
-from indexcore.engine.closes import Closes, Origin
 from indexcore.engine.dividend_reports import is_special
 from indexcore.engine.market import Market
 from indexcore.engine.rates import ROUBLE
@@ -23,20 +21,17 @@ from indexcore.model import records as r
 from indexcore.model.clock import DAY, moscow
 from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, calendars_behind
 from indexcore.model.results import State
+from indexcore.store.activity import days_with_metal_trades
 from indexcore.store.adjusted import brought_up_to_date
 from indexcore.store.batches import frozen
 from indexcore.store.database import as_arrays, rows
-from indexcore.store.inputs import Kind, read
+from indexcore.store.inputs import Kind
+from indexcore.store.loaded import NO_BATCH, DayOfCloses, Loaded, read_closes
 from indexcore.store.tables import KNOWN, TABLES
 
 #: Longer than any run of holidays, settlement cycle or disagreement between vendors about a date.
 MARGIN = timedelta(days=40)
 _FROM_FIGURES = ("capitalisation", "given")
-#: As exact as the constructor, and quicker.
-_as_decimal = Context(prec=MAX_PREC).create_decimal
-_SEPARATOR = "\x1f"
-#: For a record that stands for the rows of many batches.
-_NO_BATCH = 0
 
 
 @dataclass(slots=True)
@@ -53,27 +48,6 @@ class Scope:
     extra_ids: Collection[str] = field(default_factory=tuple)
 
 
-class DayOfCloses(NamedTuple):
-    batch: int
-    day: date
-    prices: dict[str, Decimal]
-    origin: Origin
-
-
-class Loaded(NamedTuple):
-    """Every version with its batch. Those of one fact are in the order of recording."""
-
-    records: list[tuple[int, r.Record]]
-    closes: list[DayOfCloses]
-
-    def market(self) -> Market:
-        """It takes the dictionaries of prices for its own."""
-        closes = Closes()
-        for _, day, prices, origin in self.closes:
-            closes.add(day, prices, origin)
-        return Market((record for _, record in self.records), closes)
-
-
 def load(connection: Connection, known: int, scope: Scope) -> Loaded:
     return _Loader(connection, known, scope).loaded()
 
@@ -85,48 +59,6 @@ def load_market(connection: Connection, known: int, scope: Scope) -> Market:
 def instruments_in_scope(connection: Connection, known: int, scope: Scope) -> list[r.Instrument]:
     """Members, and the candidates of any review in the span: all that may need a price."""
     return list(_Loader(connection, known, scope).instruments.values())
-
-
-def load_history(connection: Connection, known: int, id: str, last: date) -> Market:
-    closes = _read_closes(connection, "id = :id AND day <= :last", known=known, id=id, last=last)
-    instrument = read(connection, r.Instrument, "id = :id", known=known, id=id)
-    return Loaded([(_NO_BATCH, each) for each in instrument], list(closes)).market()
-
-
-def days_with_metal_trades(connection: Connection, known: int, first: date, last: date) -> list[date]:
-    metals = read(
-        connection, r.Instrument, "kind = 'commodity' AND venue = :venue", known=known, venue=MOSCOW_CURRENCY_MARKET
-    )
-    not_cancelled = f"""quantity > 0 AND NOT EXISTS (
-        SELECT FROM trades t WHERE {TABLES[r.Trade].same_key("s", "t")} AND {KNOWN}
-        AND (t.rank, s.batch_id) < (s.rank, t.batch_id) OFFSET 0)"""
-    traded = " OR ".join(
-        f"""EXISTS (SELECT FROM {table} s WHERE id = :id AND {KNOWN} AND {counts}
-            AND {column} >= d AT TIME ZONE 'Europe/Moscow'
-            AND {column} < (d + interval '1 day') AT TIME ZONE 'Europe/Moscow' OFFSET 0)"""
-        for table, column, counts in (
-            ("quotes", "time", "true"),
-            ("trades", "time", not_cancelled),
-            ("candles", "begin", "true"),
-        )
-    )
-    sql = f"""SELECT d::date FROM generate_series(CAST(:first AS timestamp), CAST(:last AS timestamp), '1 day') d
-              WHERE EXISTS (SELECT FROM closes WHERE id = :id AND day = d::date AND {KNOWN} OFFSET 0) OR {traded}"""
-    span = {"known": known, "first": first, "last": last}
-    return [day for id in {each.id for each in metals} for (day,) in rows(connection, sql, id=id, **span)]
-
-
-def _read_closes(connection: Connection, where: str, **parameters: Any) -> Iterator[DayOfCloses]:
-    # A row for each day, not for each price: the driver would spend longer on the rows than the engine on the sums.
-    sql = f"""SELECT batch_id, day, source, rank, string_agg(id, chr({ord(_SEPARATOR)})), string_agg(price::text, ' ')
-              FROM closes WHERE {KNOWN} AND {where}
-              GROUP BY day, batch_id, source, rank ORDER BY day, batch_id, source, rank"""
-    last_ids, ids = "", list[str]()
-    for batch, day, source, rank, joined_ids, prices in rows(connection, sql, **parameters):
-        if joined_ids != last_ids:
-            last_ids, ids = joined_ids, joined_ids.split(_SEPARATOR)
-        by_id = dict(zip(ids, map(_as_decimal, prices.split()), strict=True))
-        yield DayOfCloses(batch, day, by_id, Origin(source, rank))
 
 
 class _Loader:
@@ -301,7 +233,7 @@ class _Loader:
             # Gold's trading opens its calendar for every index that reads it, whether or not the index holds gold.
             known, scope = self._parameters["known"], self._scope
             days = days_with_metal_trades(self._connection, known, scope.first - 14 * DAY, scope.last)
-            self._records += [(_NO_BATCH, r.CalendarDay(MOSCOW_CURRENCY_MARKET, day, True)) for day in days]
+            self._records += [(NO_BATCH, r.CalendarDay(MOSCOW_CURRENCY_MARKET, day, True)) for day in days]
 
     def _load_rates(self, currencies: set[str]) -> None:
         if len(currencies) < 2:
@@ -370,16 +302,16 @@ class _Loader:
 
     def _closes(self) -> list[DayOfCloses]:
         parameters = self._parameters
-        closes = list(_read_closes(self._connection, "id = ANY(:ids) AND day BETWEEN :first AND :last", **parameters))
+        closes = list(read_closes(self._connection, "id = ANY(:ids) AND day BETWEEN :first AND :last", **parameters))
         closes += self._carried({id for each in closes if each.day == self._first for id in each.prices})
         for code in sorted({each.code for each in self._fixings}):
             # The exchange's own values.
             where = f"id = :id AND day BETWEEN :first AND :last OR {_newest('closes', 'day')}"
-            closes += _read_closes(self._connection, where, **parameters, id=code)
+            closes += read_closes(self._connection, where, **parameters, id=code)
         continued = [part for part in self._parts if isinstance(part, Equity | Commodity) and not part.launch]
         for id, day in {(part.history.id, part.start.date) for part in continued if part.history and part.start}:
             if id in parameters["ids"] and day < self._first:
-                closes += _read_closes(self._connection, "id = :id AND day = :day", **parameters, id=id, day=day)
+                closes += read_closes(self._connection, "id = :id AND day = :day", **parameters, id=id, day=day)
         return closes
 
     def _carried(self, with_first_close: set[str]) -> list[DayOfCloses]:
@@ -406,7 +338,7 @@ class _Loader:
                     ORDER BY day DESC LIMIT 1), '-infinity') AS day OFFSET 0) since, LATERAL (
                 SELECT day FROM closes WHERE id = w.id AND day BETWEEN since.day AND w.eve OFFSET 0) c)"""
         arrays = as_arrays(("wanted", "eves"), wanted) | as_arrays(("stopped", "starts", "ends"), stops)
-        return list(_read_closes(self._connection, where, **self._parameters, **arrays))
+        return list(read_closes(self._connection, where, **self._parameters, **arrays))
 
 
 def _newest(table: str, column: str) -> str:

@@ -12,7 +12,7 @@ from indexcore.engine.market import Market
 from indexcore.model import records as r
 from indexcore.model.clock import moscow_day
 from indexcore.model.observations import FIRST_VENDOR_RANK
-from indexcore.store.market import DayOfCloses, Loaded
+from indexcore.store.loaded import DayOfCloses, Loaded
 
 _ALWAYS = 0
 _INTRADAY = (r.Quote, r.RateQuote)

@@ -20,7 +20,7 @@ from indexcore.store import alerts, audit, inputs, origins, published, states
 from indexcore.store.audit import Sighting
 from indexcore.store.database import Database
 from indexcore.store.inputs import BatchInfo
-from indexcore.store.market import load_history
+from indexcore.store.loaded import load_history
 from indexcore.store.published import Level, Publication
 
 CONTRIBUTION_PLACES = 6

@@ -19,7 +19,7 @@ from indexcore.model.records import Record, Reorganisation, Sessions
 from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, Instrument
 from indexcore.store import activity, inputs, published
 from indexcore.store.inputs import EVERYTHING
-from indexcore.store.market import Scope, days_with_metal_trades, load_market
+from indexcore.store.market import Scope, load_market
 from indexcore.store.origins import batch_of
 from indexcore.store.tables import TABLES
 
@@ -92,7 +92,8 @@ class Desk:
 
     def gold_traded(self, venue: str, day: date) -> bool:
         """That opens the Moscow currency market, whatever its calendar says."""
-        return venue == MOSCOW_CURRENCY_MARKET and day in days_with_metal_trades(self.connection, EVERYTHING, day, day)
+        is_metal = venue == MOSCOW_CURRENCY_MARKET
+        return is_metal and day in activity.days_with_metal_trades(self.connection, EVERYTHING, day, day)
 
     def require_open(self, id: str, day: date, *kinds: str) -> None:
         """The instrument is known and of one of the kinds, and nothing published from `day` on rests on it."""
