@@ -92,7 +92,7 @@ def as_texts(column: "pd.Series[Any]", *, are_days: bool | None = None) -> list[
     values: Any = distinct
     write: Callable[[Any], str] = as_text
     if column.dtype.kind == "M" and (_are_days(distinct) if are_days is None else are_days):
-        values, write = _dates_of(values), str
+        values, write = np.datetime_as_string(_dates_of(values)), str
     elif _is_narrow(column.dtype):
         values = _widened(column.dropna().drop_duplicates().to_numpy(str(column.dtype).lower()))
     texts: list[str] = np.array([*map(write, values.tolist()), ""], dtype=object)[codes].tolist()

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from indexcore.engine.closes import Row
 from indexcore.model.numbers import ZERO
 
+#: As `pandas.factorize` codes a NaN.
+NO_PRICE = -1
 _CELLS_AT_A_TIME = 2000
 
 
@@ -25,18 +27,14 @@ class _Picked:
 
 
 class Grid:
-    """A row for each day and a column for each id. A cell is 0 for no price, or the number of one among `prices`."""
-
-    def __init__(self, days: int, ids: Sequence[str], prices: NDArray[Any]) -> None:
+    def __init__(self, ids: Sequence[str], codes: NDArray[Any], prices: NDArray[Any]) -> None:
+        """`codes` has a row for each day and a column for each id, and gives places among `prices`."""
         self.columns = {id: column for column, id in enumerate(ids)}
-        # The last column stays empty, and stands for every other id.
-        self.cells = np.zeros((days, len(ids) + 1), np.int32)
+        # A cell is 0 for no price. The last column stays empty, and stands for every other id.
+        self.cells = np.zeros((len(codes), len(ids) + 1), np.int32)
+        np.subtract(codes, NO_PRICE, out=self.cells[:, :-1])
         self.prices = np.concatenate([np.array([ZERO]), prices])
         self._ahead = _Picked((), np.array([], np.intp), range(0), [], [])
-
-    def put(self, rows: NDArray[Any], columns: NDArray[Any], places: NDArray[Any]) -> None:
-        """`places` are those of the prices."""
-        self.cells[rows, columns] = places + 1
 
     def pick(self, row: int, ids: Sequence[str]) -> tuple[list[Decimal], list[int]]:
         """The engine asks for the same members day after day, so the next days are picked at the same time."""
@@ -46,7 +44,7 @@ class Grid:
             rows = range(row, row + 1 + _CELLS_AT_A_TIME // (len(ids) + 1))
             columns = ahead.columns if is_same else np.array([self.columns.get(id, -1) for id in ids], np.intp)
             cells = self.cells[rows.start : rows.stop, columns]
-            ahead = self._ahead = _Picked(ids, columns, rows, self.prices[cells].tolist(), [[] for _ in rows])
+            ahead = self._ahead = _Picked(ids, columns, rows, self.prices.take(cells).tolist(), [[] for _ in rows])
             for offset, place in np.argwhere(cells == 0).tolist():
                 ahead.gaps[offset].append(place)
         ahead.ids, offset = ids, row - ahead.rows.start

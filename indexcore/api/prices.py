@@ -6,7 +6,7 @@ unusual, faults included, is left to that reader.
 
 from datetime import date, datetime
 from decimal import Decimal
-from itertools import repeat
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexcore.api.frames import as_days, as_floats, as_texts
-from indexcore.api.grid import Grid, GridRow
+from indexcore.api.grid import NO_PRICE, Grid, GridRow
 from indexcore.engine.closes import Closes, Origin
 from indexcore.errors import InputError
 from indexcore.files.inputs import read_rows
@@ -34,13 +34,11 @@ _PLACES = 9
 _ANY_DAY = "1900-01-01"
 
 
-class _Rows(NamedTuple):
-    """Each price, with the positions of its date and its id among the distinct ones."""
+class _Table(NamedTuple):
+    """A row for each date and a column for each name. NaN is no price."""
 
     dates: "pd.Series[Any]"
     names: list[str]
-    date_codes: NDArray[Any]
-    name_codes: NDArray[Any]
     prices: NDArray[Any]
 
 
@@ -57,30 +55,24 @@ def plain_closes(
         or options.prices == "split-adjusted"
     ):
         return None
-    rows = _wide(frame, layout) if layout.wide else _long(frame, layout)
-    if (
-        rows is None
-        or options.id
-        or not len(rows.prices)
-        or not _LEAST <= rows.prices.min() <= rows.prices.max() < _MOST
-    ):
+    table = _wide(frame, layout) if layout.wide else _long(frame, layout)
+    if table is None or options.id:
         return None
-    days = _days(rows.dates, options)
-    ids = _read([(_ANY_DAY, text, "1") for text in rows.names], "id", options, known)
+    flat, distinct = pd.factorize(table.prices.ravel())
+    if not len(distinct) or not _LEAST <= distinct.min() <= distinct.max() < _MOST:
+        return None
+    days = _days(table.dates, options)
+    ids = _read([(_ANY_DAY, text, "1") for text in table.names], "id", options, known)
     if days is None or ids is None:
         return None
-    rows, warnings = _on_trading_days(rows, days, ids, TradingDays(known, now))
-    codes, distinct = pd.factorize(rows.prices)
-    grid = Grid(len(days), ids, decimals := as_decimals(distinct))
-    grid.put(rows.date_codes, rows.name_codes, codes)
-    counts = np.count_nonzero(grid.cells, axis=1)
-    if counts.sum() < len(codes):
-        return None
-    sample = zip(rows.name_codes[:SAMPLE].tolist(), decimals[codes[:SAMPLE]].tolist(), strict=True)
-    warnings += [LOOK_ADJUSTED] * look_adjusted([price for name, price in sample if known.is_share(ids[name])])
+    codes: NDArray[Any] = flat.reshape(table.prices.shape)
+    warnings = _keep_trading_days(codes, days, ids, TradingDays(known, now))
+    grid = Grid(ids, codes, as_decimals(distinct))
     closes, origin = Closes(), Origin(options.source or FILE)
-    for row in np.flatnonzero(counts).tolist():
+    for row in np.flatnonzero(grid.cells.any(axis=1)).tolist():
         closes.add(days[row], GridRow(grid, row), origin)
+    sample = islice(chain.from_iterable(each.items() for each in closes.prices.values()), SAMPLE)
+    warnings += [LOOK_ADJUSTED] * look_adjusted([price for id, price in sample if known.is_share(id)])
     return closes, [f"prices: {each}" for each in warnings]
 
 
@@ -97,20 +89,17 @@ def as_decimals(floats: NDArray[Any]) -> NDArray[Any]:
     return found
 
 
-def _wide(frame: pd.DataFrame, layout: Layout) -> _Rows | None:
+def _wide(frame: pd.DataFrame, layout: Layout) -> _Table | None:
     assert layout.wide
     headings = layout.wide[2]
     if layout.columns.keys() != {"date"} or len(headings) + 1 != frame.shape[1]:
         return None
     if (matrix := as_floats(frame.iloc[:, list(headings)])) is None:
         return None
-    has_price = ~np.isnan(matrix)
-    date_codes, name_codes = np.nonzero(has_price)
-    dates = frame.iloc[:, layout.columns["date"]]
-    return _Rows(dates, list(headings.values()), date_codes, name_codes, matrix[has_price])
+    return _Table(frame.iloc[:, layout.columns["date"]], list(headings.values()), matrix)
 
 
-def _long(frame: pd.DataFrame, layout: Layout) -> _Rows | None:
+def _long(frame: pd.DataFrame, layout: Layout) -> _Table | None:
     places = layout.columns
     if places.keys() != {"date", "id", "price"} or frame.shape[1] != len(places):
         return None
@@ -119,7 +108,12 @@ def _long(frame: pd.DataFrame, layout: Layout) -> _Rows | None:
     (date_codes, dates), (name_codes, names) = (pd.factorize(frame.iloc[:, places[each]]) for each in ("date", "id"))
     if min(date_codes.min(), name_codes.min()) < 0:
         return None
-    return _Rows(pd.Series(dates), as_texts(pd.Series(names)), date_codes, name_codes, prices[:, 0])
+    matrix = np.full((len(dates), len(names)), np.nan)
+    matrix[date_codes, name_codes] = prices[:, 0]
+    if np.count_nonzero(matrix == matrix) < len(frame):
+        # A price is empty, or given twice.
+        return None
+    return _Table(pd.Series(dates), as_texts(pd.Series(names)), matrix)
 
 
 def _days(dates: "pd.Series[Any]", options: Options) -> list[date] | None:
@@ -142,18 +136,15 @@ def _read(rows: list[tuple[str, str, str]], field: str, options: Options, known:
     return found if len(set(found)) == len(rows) else None
 
 
-def _on_trading_days(rows: _Rows, days: list[date], ids: list[str], trading: TradingDays) -> tuple[_Rows, list[str]]:
+def _keep_trading_days(codes: NDArray[Any], days: list[date], ids: list[str], trading: TradingDays) -> list[str]:
+    """Empties the cells that are no closes, and returns the warnings."""
     unusual = trading.unusual(ids, days)
     if not unusual:
-        return rows, []
-    places, is_unusual = {day: place for place, day in enumerate(days)}, np.zeros((len(days), len(ids)), bool)
+        return []
+    places, is_unusual = {day: place for place, day in enumerate(days)}, np.zeros(codes.shape, bool)
     for column, id in enumerate(ids):
         is_unusual[[places[day] for day in unusual.get(id, ())], column] = True
-    keep = ~is_unusual[rows.date_codes, rows.name_codes]
-    doubtful = zip(rows.name_codes[~keep].tolist(), rows.date_codes[~keep].tolist(), strict=True)
-    keep[~keep] = [trading.keeps(ids[name], days[day]) for name, day in doubtful]
-    if not keep.all():
-        rows = rows._replace(
-            date_codes=rows.date_codes[keep], name_codes=rows.name_codes[keep], prices=rows.prices[keep]
-        )
-    return rows, trading.warnings()
+    for row, column in np.argwhere(is_unusual & (codes != NO_PRICE)).tolist():
+        if not trading.keeps(ids[column], days[row]):
+            codes[row, column] = NO_PRICE
+    return trading.warnings()

@@ -160,7 +160,7 @@ class Adjustments:
     def may_touch(self, id: str, after: date, through: date) -> bool:
         """False if no event of these days changes the security, or hands it out."""
         own = self._days.get(id)
-        return own is not None and bisect_right(own, after) < bisect_right(own, through)
+        return own is not None and own[-1] > after and own[bisect_right(own, after)] <= through
 
     def leading_to(self, id: str, after: date, through: date) -> list[Adjustment]:
         """Those that leave a security with this id, oldest first."""

@@ -41,13 +41,15 @@ def with_record_dates(versions: Sequence[Dividend]) -> Iterator[Dividend]:
         yield dividend
 
 
-def days_meant(reports: Sequence[tuple[Dividend, date]]) -> list[date]:
-    """Each report's ex-date, stated or derived. Those that name one record date mean the same day."""
+def days_meant(reports: Sequence[Dividend], ex_dates: list[date]) -> list[date]:
+    """From each report's ex-date, stated or derived. Those that name one record date mean the same day."""
     by_record_date: dict[date | None, date] = {}
-    for dividend, _ in reports:
+    for dividend in reports:
         if dividend.ex_date and dividend.record_date:
             by_record_date.setdefault(dividend.record_date, dividend.ex_date)
-    return [by_record_date.get(dividend.record_date, ex_date) for dividend, ex_date in reports]
+    if not by_record_date:
+        return ex_dates
+    return [by_record_date.get(each.record_date, day) for each, day in zip(reports, ex_dates, strict=True)]
 
 
 def clusters(days: Sequence[date]) -> Iterator[list[int]]:

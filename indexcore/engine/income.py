@@ -78,13 +78,14 @@ class Incomes:
     def of(self, id: str) -> Iterator[Income]:
         for versions in self._securities(id):
             venue = self._venue(id) if versions and id not in self._renamed else None
-            dated = [(each, self._dated(each, venue)) for each in resolver.with_record_dates(versions)]
-            days = resolver.days_meant([(each, when.ex_date) for each, when in dated])
+            reports = list(resolver.with_record_dates(versions))
+            dated = [self._dated(each, venue) for each in reports]
+            days = resolver.days_meant(reports, [when.ex_date for when in dated])
             for cluster in resolver.clusters(days):
                 if len(cluster) > 1:
-                    yield from self._counted([Report(days[n], n, dated[n][0]) for n in cluster], dated)
+                    yield from self._counted([Report(days[n], n, reports[n]) for n in cluster], dated)
                     continue
-                dividend, when = dated[cluster[0]]
+                dividend, when = reports[cluster[0]], dated[cluster[0]]
                 if dividend.amount:
                     yield self._income(
                         max(when.due, dividend.known_on) if dividend.known_on else when.due, dividend, when
@@ -113,16 +114,14 @@ class Incomes:
                 if each.adjusts:
                     yield Payout(each.id, each.day, each.amount, each.currency, each.source)
 
-    def _counted(
-        self, cluster: Sequence[Report[Dividend]], dated: Sequence[tuple[Dividend, _Dates]]
-    ) -> Iterator[Income]:
+    def _counted(self, cluster: Sequence[Report[Dividend]], dated: Sequence[_Dates]) -> Iterator[Income]:
         """Each day goes by the reports known by then, so a late one cannot move a dividend that has been counted.
 
         A correction with a later `known_on` counts as a difference on that day.
         """
         counted: dict[Report[Dividend], str] = {}
         standing: dict[Report[Dividend], str] = {}
-        days = {day for each in cluster for day in (dated[each.order][1].due, each.event.known_on) if day}
+        days = {day for each in cluster for day in (dated[each.order].due, each.event.known_on) if day}
         for day in sorted(days):
             earlier = standing
             standing, conflict = resolver.settled([each for each in cluster if (each.event.known_on or day) <= day])
@@ -131,11 +130,11 @@ class Incomes:
             for each, label in standing.items():
                 # What replaces a counted dividend counts at once, whatever its own day.
                 replaces = each not in earlier and label in gone.values()
-                if each not in counted and (replaces or dated[each.order][1].due <= day):
-                    counted[each], income = label, self._income(day, *dated[each.order])
+                if each not in counted and (replaces or dated[each.order].due <= day):
+                    counted[each], income = label, self._income(day, each.event, dated[each.order])
                     paid.append(replace(income, conflict=conflict, adjusts=income.adjusts and not replaces))
             for each in gone:
-                back = self._income(day, *dated[each.order])
+                back = self._income(day, each.event, dated[each.order])
                 if same := [new for new in paid if new.payment == back.payment]:
                     paid.remove(same[0])
                 else:

@@ -25,10 +25,6 @@ from indexcore.model.reference import MOSCOW_CURRENCY_MARKET, STANDARD_INSTRUMEN
 _DATED = {r.Split: "day", r.SpinOff: "day", r.Rights: "day", r.Suspension: "start", r.BaseChange: "day"}
 
 
-def _pair_of(rate: r.Rate | r.RateQuote) -> str:
-    return currencies(rate.pair)
-
-
 class Market:
     """`records` are every version, in the order of recording. What it gives out has been through the resolver."""
 
@@ -52,9 +48,10 @@ class Market:
         """What stands, by the instrument, series, venue, issuer or pair of currencies that it is about."""
         if kind not in self._groups:
             groups = self._groups[kind] = {}
-            owner = _pair_of if kind in (r.Rate, r.RateQuote) else attrgetter(KEYS.get(kind, ("id",))[0])
-            for fact in self._standing(kind):
-                groups.setdefault(owner(fact), []).append(fact)
+            is_rate = kind in (r.Rate, r.RateQuote)
+            owner_of = attrgetter("pair" if is_rate else KEYS.get(kind, ("id",))[0])
+            for owner, run in groupby(self._standing(kind), owner_of):
+                groups.setdefault(currencies(owner) if is_rate else owner, []).extend(run)
         return self._groups[kind]
 
     def of(self, kind: type[Kind], owner: object) -> Sequence[Kind]:

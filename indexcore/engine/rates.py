@@ -2,7 +2,9 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date, datetime
+from functools import cached_property
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
@@ -21,20 +23,24 @@ __all__ = ["ROUBLE", "Rates", "role"]
 
 ROUBLE = "RUB"
 _SAME = Conversion()
-_ORIGIN = attrgetter("source", "rank")
+_ORIGIN, _DAY = attrgetter("source", "rank"), itemgetter(0)
 
 
 class _Series:
     """Rates by the day on which each serves. Of one day's, the last given is the best."""
 
-    def __init__(self, dated: list[tuple[date, Rate]]) -> None:
-        self._dated = sorted(dated, key=itemgetter(0))
-        self._days = [day for day, _ in self._dated]
-        self.on = dict(self._dated)
+    def __init__(self, rates: Sequence[Rate], days: list[date]) -> None:
+        self._rates, self._days = rates, days
+        self.on = dict(zip(days, rates, strict=True))
+
+    @cached_property
+    def _in_order(self) -> list[tuple[date, Rate]]:
+        return sorted(zip(self._days, self._rates, strict=True), key=_DAY)
 
     def newest_first(self, through: date, max_age: int) -> list[tuple[date, Rate]]:
-        oldest = bisect_right(self._days, through - (max_age + 1) * DAY)
-        return self._dated[oldest : bisect_right(self._days, through)][::-1]
+        dated = self._in_order
+        oldest = bisect_right(dated, through - (max_age + 1) * DAY, key=_DAY)
+        return dated[oldest : bisect_right(dated, through, key=_DAY)][::-1]
 
 
 class _Rouble(NamedTuple):
@@ -153,13 +159,14 @@ class Rates:
             for each in self._market.of(Rate, currencies(f"{currency}/{ROUBLE}")):
                 by_role[role(each.source)].append(each)
             overrides, exchange = ({each.day: each for each in by_role[name]} for name in (OPERATOR, MOEX))
-            official = [(each.day, each) for each in by_role[CBR]]
+            official, days = by_role[CBR], [each.day for each in by_role[CBR]]
             for day, override in overrides.items():
                 if day in exchange and self._is_on_the_exchange(day):
                     exchange[day] = override
                 else:
-                    official.append((day + DAY, override))
-            self._roubles[currency] = _Rouble(overrides, exchange, _Series(official))
+                    official.append(override)
+                    days.append(day + DAY)
+            self._roubles[currency] = _Rouble(overrides, exchange, _Series(official, days))
         return self._roubles[currency]
 
     def _best(self, one: str, other: str) -> _Series:
@@ -167,7 +174,7 @@ class Rates:
         rates = self._market.of(Rate, currencies(f"{one}/{other}"))
         if len(set(map(_ORIGIN, rates))) > 1:
             rates = sorted(rates, key=lambda each: (role(each.source) not in (ECB, CBR), -each.rank))
-        best = self._others[one, other] = _Series([(each.day, each) for each in rates])
+        best = self._others[one, other] = _Series(rates, [each.day for each in rates])
         return best
 
 

@@ -102,15 +102,22 @@ def standing(versions: Sequence[Kind]) -> list[Kind]:
     if kind in (r.Split, r.SpinOff, r.Rights):
         return _corporate_events(versions)
     key = _COMPUTED_KEYS.get(kind) or attrgetter(*KEYS[kind])
+    keys = list(map(key, versions))
+    winners = dict(zip(keys, versions, strict=True))
+    if len(winners) < len(versions):
+        winners = _winners(zip(keys, versions, strict=True))
+    return [each for each in winners.values() if not cancels(each)] if kind in _CANCELS else list(winners.values())
+
+
+def _winners(versions: Iterable[tuple[Hashable, Kind]]) -> dict[Hashable, Kind]:
     winners: dict[Hashable, Kind] = {}
-    for record in versions:
-        rival = winners.get(identity := key(record))
-        if rival is not None:
+    for key, record in versions:
+        if (rival := winners.get(key)) is not None:
             if not replaces(getattr(record, "rank", FILE_RANK), getattr(rival, "rank", FILE_RANK)):
                 continue
-            del winners[identity]
-        winners[identity] = record
-    return [each for each in winners.values() if not cancels(each)] if kind in _CANCELS else list(winners.values())
+            del winners[key]
+        winners[key] = record
+    return winners
 
 
 def _reorganisations(versions: Iterable[r.Reorganisation]) -> list[r.Reorganisation]:

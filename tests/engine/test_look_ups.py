@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from indexcore.api.grid import Grid, GridRow
+from indexcore.api.grid import NO_PRICE, Grid, GridRow
 from indexcore.engine.closes import Closes, Origin
 from indexcore.engine.timeline import Timeline
 from indexcore.model.calendar import Calendar, Sessions
@@ -55,9 +55,9 @@ MEMBERS = st.lists(st.sampled_from([*IDS, "UNKNOWN"]), unique=True).map(tuple)
     st.lists(st.tuples(MEMBERS, st.lists(st.integers(0, 7).map(day), min_size=1)), min_size=1),
 )
 def test_closes_in_a_grid_and_in_dictionaries(by_day, later, asked):
-    cells = [(row, IDS.index(id), price) for row, closes in enumerate(by_day) for id, price in closes.items()]
-    grid = Grid(len(by_day), IDS, np.array([price for *_, price in cells], object))
-    grid.put(*(np.array([cell[n] for cell in cells], int) for n in (0, 1)), np.arange(len(cells)))
+    prices = sorted({price for closes in by_day for price in closes.values()})
+    codes = [[prices.index(closes[id]) if id in closes else NO_PRICE for id in IDS] for closes in by_day]
+    grid = Grid(IDS, np.array(codes), np.array(prices, object))
     quick, plain = Closes(), Closes()
     for row, closes in enumerate(by_day):
         quick.add(day(row), GridRow(grid, row), Origin())

@@ -1,0 +1,61 @@
+"""Inputs in memory, each with its batch; and the reading of closes, which are most of them."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import MAX_PREC, Context, Decimal
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection
+
+from indexcore.engine.closes import Closes, Origin
+from indexcore.engine.market import Market
+from indexcore.model import records as r
+from indexcore.store.database import rows
+from indexcore.store.inputs import read
+from indexcore.store.tables import KNOWN
+
+#: As exact as the constructor, and quicker.
+_as_decimal = Context(prec=MAX_PREC).create_decimal
+_SEPARATOR = "\x1f"
+#: For a record that stands for the rows of many batches.
+NO_BATCH = 0
+
+
+class DayOfCloses(NamedTuple):
+    batch: int
+    day: date
+    prices: dict[str, Decimal]
+    origin: Origin
+
+
+class Loaded(NamedTuple):
+    """Every version with its batch. Those of one fact are in the order of recording."""
+
+    records: list[tuple[int, r.Record]]
+    closes: list[DayOfCloses]
+
+    def market(self) -> Market:
+        """It takes the dictionaries of prices for its own."""
+        closes = Closes()
+        for _, day, prices, origin in self.closes:
+            closes.add(day, prices, origin)
+        return Market((record for _, record in self.records), closes)
+
+
+def read_closes(connection: Connection, where: str, **parameters: Any) -> Iterator[DayOfCloses]:
+    # A row for each day, not for each price: the driver would spend longer on the rows than the engine on the sums.
+    sql = f"""SELECT batch_id, day, source, rank, string_agg(id, chr({ord(_SEPARATOR)})), string_agg(price::text, ' ')
+              FROM closes WHERE {KNOWN} AND {where}
+              GROUP BY day, batch_id, source, rank ORDER BY day, batch_id, source, rank"""
+    last_ids, ids = "", list[str]()
+    for batch, day, source, rank, joined_ids, prices in rows(connection, sql, **parameters):
+        if joined_ids != last_ids:
+            last_ids, ids = joined_ids, joined_ids.split(_SEPARATOR)
+        by_id = dict(zip(ids, map(_as_decimal, prices.split()), strict=True))
+        yield DayOfCloses(batch, day, by_id, Origin(source, rank))
+
+
+def load_history(connection: Connection, known: int, id: str, last: date) -> Market:
+    closes = read_closes(connection, "id = :id AND day <= :last", known=known, id=id, last=last)
+    instrument = read(connection, r.Instrument, "id = :id", known=known, id=id)
+    return Loaded([(NO_BATCH, each) for each in instrument], list(closes)).market()
