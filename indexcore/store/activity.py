@@ -11,6 +11,7 @@ from indexcore.store.database import rows, scalar
 from indexcore.store.inputs import read
 from indexcore.store.tables import ADJUSTED_DAYS, KNOWN, TABLES, not_withdrawn, standing
 
+_TICKS = "SELECT at FROM current_index_values WHERE series = :code AND at IS NOT NULL"
 _STILL_IN_FORCE = """NOT EXISTS (
     SELECT FROM current_baskets later WHERE later.series = b.series AND later.day < :since
     AND (later.day, later.after_close) > (b.day, b.after_close))"""
@@ -78,10 +79,13 @@ def ticks_by_day(connection: Connection, code: str, first: date, last: date) -> 
     return dict(rows(connection, sql, code=code, first=first, last=last))
 
 
+def ticks_of(connection: Connection, code: str, day: date) -> set[datetime]:
+    return {at for (at,) in rows(connection, f"{_TICKS} AND day = :day", code=code, day=day)}
+
+
 def missing_ticks(connection: Connection, code: str, day: date, moments: Sequence[datetime]) -> list[datetime]:
     """Those of the day's `moments` that have no value, from the index's first tick ever."""
-    ticks = "SELECT at FROM current_index_values WHERE series = :code AND at IS NOT NULL"
-    sql = f"({ticks} AND day = :day) UNION ALL ({ticks} AND day < :day ORDER BY day DESC LIMIT 1)"
+    sql = f"({_TICKS} AND day = :day) UNION ALL ({_TICKS} AND day < :day ORDER BY day DESC LIMIT 1)"
     present = {at for (at,) in rows(connection, sql, code=code, day=day)}
     return [moment for moment in moments if moment not in present and any(at < moment for at in present)]
 

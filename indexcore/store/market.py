@@ -208,18 +208,24 @@ class _Loader:
         That is a late correction, a record date far from its ex-date, or a special one that a carried price has lost.
         """
         near = "greatest(ex_date, record_date, known_on) >= :early AND least(ex_date, record_date) <= :late"
-        late = "known_on >= :early AND least(ex_date, record_date) < :first"
-        far = f"{near} AND ({late} OR abs(ex_date - record_date) > 7)"
+        start = len(self._records)
+        far = {each.id for each in self._load(r.Dividend, f"id = ANY(:ids) AND {near}") if self._reaches_far(each)}
         if any(isinstance(part, Equity) and part.special_dividends == "adjust" for part in self._parts):
-            far += " OR special OR lower(label) = 'special'"
-        found = rows(
-            self._connection,
-            f"SELECT DISTINCT id FROM dividends WHERE id = ANY(:ids) AND {KNOWN} AND ({far})",
-            **self._parameters,
-        )
-        names = Market(each for _, each in self._records if isinstance(each, r.Reorganisation)).identities.names
-        whole = sorted({name for (id,) in found for name in names(id)})
-        self._load(r.Dividend, f"id = ANY(:ids) AND {near} OR id = ANY(:whole)", whole=whole)
+            special = "id = ANY(:ids) AND (special OR lower(label) = 'special')"
+            sql = f"SELECT DISTINCT id FROM dividends WHERE {special} AND {KNOWN}"
+            far |= {id for (id,) in rows(self._connection, sql, **self._parameters)}
+        if far:
+            del self._records[start:]
+            names = Market(each for _, each in self._records if isinstance(each, r.Reorganisation)).identities.names
+            whole = sorted({name for id in far for name in names(id)})
+            self._load(r.Dividend, f"id = ANY(:ids) AND {near} OR id = ANY(:whole)", whole=whole)
+
+    def _reaches_far(self, dividend: r.Dividend) -> bool:
+        ex_date, record = dividend.ex_date, dividend.record_date
+        if ex_date and record and abs(ex_date - record) > 7 * DAY:
+            return True
+        is_news = dividend.known_on is not None and dividend.known_on >= self._parameters["early"]
+        return is_news and min(filter(None, (ex_date, record))) < self._first
 
     def _load_calendars(self, currencies: set[str]) -> None:
         venues = {each.venue for each in self.instruments.values()} | {each.calendar for each in self._definitions}

@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import partial
@@ -24,6 +25,7 @@ from indexcore.jobs.publish.calculate import Outcome
 from indexcore.jobs.report.calendar_ends import alert_to_calendar_ends
 from indexcore.jobs.report.status import status
 from indexcore.model.clock import DAY, moscow_day
+from indexcore.model.collector import without_collecting
 from indexcore.model.text import DEMO_NOTICE, printable
 from indexcore.store import activity, inputs, published, states
 from indexcore.store.database import Database
@@ -169,10 +171,11 @@ def run(
             report.say(f"{code}: a dry run, so nothing was written")
     else:
         step = {"tick": work.tick, "review": work.review}.get(job, work.close)
-        problems = work.supply(job, found, secrets, asked_since, demo=demo)
-        for code in codes:
-            if code not in work.idle:
-                work.guarded(code, partial(step, found[code], problems.get(code)))
+        with without_collecting() if job == "tick" else nullcontext():
+            problems = work.supply(job, found, secrets, asked_since, demo=demo)
+            for code in codes:
+                if code not in work.idle:
+                    work.guarded(code, partial(step, found[code], problems.get(code)))
     _send_alerts(db, report)
     return report
 
@@ -364,8 +367,7 @@ class _Run:
             elif day <= through:
                 hold = Hold(day, "close", problem)
             elif tick and state and engine.calendar(day).is_open(of_tick := moscow_day(tick)):
-                present = published.levels(connection, code, of_tick, of_tick, hourly=True)
-                hold = None if any(level.at == tick for level in present) else Hold(of_tick, "tick", problem)
+                hold = None if tick in activity.ticks_of(connection, code, of_tick) else Hold(of_tick, "tick", problem)
         outcome.state, outcome.hold = state, hold
         return outcome
 

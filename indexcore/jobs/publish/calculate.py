@@ -208,7 +208,7 @@ def _publish_ticks(db: Database, outcome: Outcome, moments: Sequence[datetime], 
         if state is None or day - state.day > spans.LONGEST_CLOSURE:
             return False
         outcome.state = outcome.state or state
-        present = {level.at for level in published.levels(connection, code, day, day, hourly=True)}
+        present = activity.ticks_of(connection, code, day)
         missing = [moment for moment in moments if moment not in present]
         if not missing:
             return True

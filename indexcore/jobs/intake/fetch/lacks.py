@@ -111,9 +111,11 @@ class Lacks:
     def _has_traded(self, ids: list[str], plan: Plan) -> bool:
         assert plan.tick
         day = moscow_day(plan.tick)
-        return bool(
-            feed_reads.last_quotes(self._connection, ids, moscow(day), plan.tick)
-            or feed_reads.with_data_since(self._connection, ids, day, trades=True)
+        # The first member usually settles it.
+        return any(
+            feed_reads.last_quotes(self._connection, some, moscow(day), plan.tick)
+            or feed_reads.with_data_since(self._connection, some, day, trades=True)
+            for some in (ids[:1], ids[1:])
         )
 
     def _calendar(self, plan: Plan, instrument: Instrument) -> Calendar:
