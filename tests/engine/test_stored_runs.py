@@ -99,6 +99,9 @@ def test_events_that_reach_back_for_months_are_not_lost_between_runs(server):
         r.Dividend("A", D(3), day("2024-01-10")),
         # It names the same dividend by its other date.
         r.Dividend("A", D(5), record_date=day("2024-01-11"), known_on=day("2024-05-15")),
+        r.Dividend("B", D(3), day("2024-01-09"), day("2024-05-20")),
+        # This correction counts by that record date, though it does not name it.
+        r.Dividend("B", D(4), day("2024-01-09"), source="operator", rank=-1),
         r.Suspension("B", day("2024-01-17"), day("2024-05-01")),
         r.Reorganisation("C", day("2024-02-01"), day("2024-03-01"), "renamed", successor="F"),
         r.Reorganisation("F", day("2024-04-01"), day("2024-04-15"), "renamed", successor="E", successor_ratio=D(2)),
