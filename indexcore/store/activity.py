@@ -19,8 +19,9 @@ _STILL_IN_FORCE = """NOT EXISTS (
 
 def days_with_quotes(connection: Connection, code: str, first: date, last: date) -> list[date]:
     """Moscow days with a quote of a security that the index has held; for an index of gold alone, of the gold."""
+    # Most baskets come of a split, which changes no member.
     sql = """SELECT DISTINCT kind = 'commodity', unnest(members) FROM current_baskets
-             WHERE index_code = :code AND kind <> 'composite'"""
+             WHERE index_code = :code AND kind <> 'composite' AND cause <> 'split'"""
     members = rows(connection, sql, code=code)
     securities = [id for is_gold, id in members if not is_gold]
     ids = securities or [id for _, id in members]
