@@ -25,7 +25,7 @@ WARMING = 3
 _FIRST_TICK = datetime(2025, 6, 11, 11, 50, tzinfo=MOSCOW)
 _FILL = f"""
 from datetime import datetime
-from indexcore.jobs.operate import demo
+from indexcore.jobs import demo  # Its name in 0.1.0.
 from indexcore.local.workspace import connect
 demo.start(connect(), datetime.fromisoformat("{_FIRST_TICK.replace(hour=6).isoformat()}"), history=30)
 """
