@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from itertools import groupby
@@ -67,6 +67,10 @@ class ReadAhead:
                 return engine_for(connection, known, versions, state, last)
 
         self._ahead = {(known, last): (state, self._thread.submit(loaded))}
+
+    def wait(self) -> None:
+        """Call it between transactions: Postgres cannot detect a deadlock that runs through this process."""
+        wait([loading for _, loading in self._ahead.values()])
 
     def engine(self, connection: Connection, known: int, versions: Versions, state: State | None, last: date) -> Engine:
         """What was read ahead serves only if no input and no other writer has come since."""

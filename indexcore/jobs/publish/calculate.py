@@ -95,6 +95,7 @@ def advance(
     outcome, origin, last = Outcome(code), None, date.min
     with closing(spans.ReadAhead(db)) as ahead:
         while True:
+            ahead.wait()
             with db.transaction() as connection:
                 known, versions, continues = _begin(connection, code)
                 state = outcome.state = states.latest(connection, code)
