@@ -99,7 +99,10 @@ def test_ratings_that_do_not_come_fail(desk, check, rudata_login):
 def test_a_plan_that_lacks_a_venue_or_a_calendar(desk, check, twelvedata_key):
     desk.index("DAX", desk.shares(12, venue="XETR", currency="EUR"), currency="EUR", calendar="XETR")
     desk.vendors.twelvedata.locked = {"/dividends_calendar"}
-    assert failed(check()) == {("DAX", "all that it needs")}
+    assert failed(check()) == set()
+    assert len(desk.vendors.asked("twelvedata", "/dividends")) >= 12
+    desk.vendors.twelvedata.locked = {"/dividends_calendar", "/dividends"}
+    assert failed(check()) == {("DAX", "all that it needs"), ("twelvedata", "dividends and splits of AAPL")}
     desk.vendors.twelvedata.locked = {"XETR"}
     assert "S1: the plan does not cover it" in check("twelvedata")["twelvedata", "closes of S1 S10 S11"][1]
 
