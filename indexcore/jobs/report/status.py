@@ -3,13 +3,13 @@
 from bisect import bisect_right
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from functools import cache
 
 from sqlalchemy import Connection
 
 from indexcore.definitions import Versions
-from indexcore.definitions.schema import Fixing
+from indexcore.definitions.schema import Fixing, Schedule
 from indexcore.engine.outlook import foreseen
 from indexcore.jobs.alerts import (
     DERIVED,
@@ -36,8 +36,6 @@ from indexcore.store.published import Level
 #: Time for a run and its retries before its value counts as late.
 GRACE = timedelta(minutes=20)
 _TICKS_SHOWN = 15
-#: The schedule of the DAG `indexcore_hourly`.
-_HOURLY_RUNS = [time(hour, 50) for hour in range(9, 24)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -187,8 +185,8 @@ def _lateness(
     if due <= (now if is_fixing else overdue):
         message = f"the value of {day} was due at {due:%Y-%m-%d %H:%M} and is not published"
         return [Problem(LATE, f"close {day}", day, message)]
-    # Each run publishes the latest tick due. Any others are left to a backfill by design.
-    ticks, runs = definition.schedule.ticks(day), [moscow(day, each) for each in _HOURLY_RUNS]
+    # The DAG runs at the default times, and publishes the latest tick due. Any others are left to a backfill by design.
+    ticks, runs = definition.schedule.ticks(day), Schedule().ticks(day)
     expected = sorted({ticks[count - 1] for run in runs if run <= overdue and (count := bisect_right(ticks, run))})
     # An index that has never had a tick is run on closes alone.
     if not (expected and tick and tick.at):
