@@ -59,23 +59,25 @@ class ReadAhead:
 
     def __init__(self, db: Database) -> None:
         self._db, self._thread = db, ThreadPoolExecutor(1)
-        self._ahead: dict[tuple[int, date], tuple[State, Future[Engine]]] = {}
+        self._expected: tuple[int, State, date] | None = None
+        self._loading: Future[Engine] | None = None
 
     def expect(self, known: int, versions: Versions, state: State, last: date) -> None:
         def loaded() -> Engine:
             with self._db.transaction() as connection:
                 return engine_for(connection, known, versions, state, last)
 
-        self._ahead = {(known, last): (state, self._thread.submit(loaded))}
+        self._expected, self._loading = (known, state, last), self._thread.submit(loaded)
 
     def wait(self) -> None:
         """Call it between transactions: Postgres cannot detect a deadlock that runs through this process."""
-        wait([loading for _, loading in self._ahead.values()])
+        if self._loading:
+            wait([self._loading])
 
     def engine(self, connection: Connection, known: int, versions: Versions, state: State | None, last: date) -> Engine:
         """What was read ahead serves only if no input and no other writer has come since."""
-        expected, loading = self._ahead.pop((known, last), (None, None))
-        if loading and expected == state:
+        loading, self._loading = self._loading, None
+        if loading and self._expected == (known, state, last):
             return loading.result()
         return engine_for(connection, known, versions, state, last)
 
