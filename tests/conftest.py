@@ -89,6 +89,15 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture
+def write(tmp_path):
+    def run(name, text):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return run
+
+
+@pytest.fixture
 def db(server):
     with server.database() as database:
         yield database

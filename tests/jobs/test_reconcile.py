@@ -23,15 +23,6 @@ def rows(id, values):
 
 
 @pytest.fixture
-def write(tmp_path):
-    def run(name, text):
-        (tmp_path / name).write_text(text)
-        return tmp_path / name
-
-    return run
-
-
-@pytest.fixture
 def duo(cli, write):
     files = {
         "duo.toml": DEFINITION,
